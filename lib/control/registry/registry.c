@@ -116,6 +116,15 @@ const struct th_peer_spec *th_registry_peer_spec(struct th_registry *registry, c
     return named && named->handle ? named->spec : NULL;
 }
 
+uint64_t th_registry_peer_received(struct th_registry *registry, const char *room, const char *peer)
+{
+    const struct th_named_peer *named = th_find_peer(registry, room, peer);
+    struct th_peer_counts counts = {0};
+    if (named && named->handle)
+        th_tables_peer_counts(named->handle, &counts);
+    return counts.rx_packets;
+}
+
 void th_registry_totals(const struct th_registry *registry, struct th_registry_totals *totals)
 {
     *totals = registry->totals;

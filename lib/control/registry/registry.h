@@ -59,6 +59,9 @@ int th_registry_delete_room(struct th_registry *registry, const char *room, stru
 /* NULL if there is no such peer. Valid until the next change. */
 const struct th_peer_spec *th_registry_peer_spec(struct th_registry *registry, const char *room,
                                                  const char *peer);
+/* How many fresh authentic SRTP and SRTCP packets the peer has sent; 0 if there is no such peer. */
+uint64_t th_registry_peer_received(struct th_registry *registry, const char *room,
+                                   const char *peer);
 
 /*
  * The answers of the API, without keys; NULL, with `error`, if there is no such room or peer.
