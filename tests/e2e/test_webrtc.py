@@ -449,7 +449,7 @@ def test_offers_that_cannot_be_served_are_refused_with_the_cause(relay):
             ("VP8", "AV1", "VP8 or H.264"), ("opus", "G722", "Opus"),
             ("a=group.*\n", "", "BUNDLE"), ("a=rtcp-mux.*\n", "", "rtcp-mux"),
             ("a=fingerprint.*\n", "", "fingerprint"), ("a=ice-.*\n", "", "ice-ufrag"),
-            (r"sha-256 (\S{59})\S*", r"sha-1 \1", "sha-256"), ("actpass", "passive", "setup"),
+            (r"sha-256 (\S{59})\S*", r"sha-1 \1", "sha-256"), ("actpass", "holdconn", "setup"),
             ("t=0 0", "t=0 0\r\na=ice-lite", "full agent"), ("sendonly", "recvonly", "sendonly"),
             ("a=ssrc.*\n", "", "a=ssrc"), ("a=mid:v", "a=mid:v\r\na=simulcast:send h;l", "simulc"),
             ("m=video", "m=audio", "at most one"), ("UDP/TLS/RTP/SAVPF", "RTP/AVP", "protocol"),

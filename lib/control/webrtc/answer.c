@@ -32,12 +32,13 @@ static void write_bundle(struct th_sdp_writer *writer, const struct th_terms *te
 }
 
 /* Clients look for these in different sections, so each has them all. */
-static void write_transport(struct th_sdp_writer *writer, const struct th_local_side *local)
+static void write_transport(struct th_sdp_writer *writer, const struct th_terms *terms,
+                            const struct th_local_side *local)
 {
     th_sdp_add_attribute(writer, "ice-ufrag:%s", local->ufrag);
     th_sdp_add_attribute(writer, "ice-pwd:%s", local->password);
     th_sdp_add_fingerprint(writer, "sha-256", local->fingerprint, SHA256_DIGEST_LENGTH);
-    th_sdp_add_attribute(writer, "setup:passive");
+    th_sdp_add_attribute(writer, "setup:%s", terms->relay_is_dtls_client ? "active" : "passive");
     for (unsigned family = 0; family < TH_FAMILIES; family++) {
         const struct th_address *address = &local->candidates[family];
         char ip[INET6_ADDRSTRLEN];
@@ -105,7 +106,7 @@ int th_terms_answer(struct th_sdp **answer, const struct th_terms *terms,
                          1 + track->has_rtx);
         th_sdp_add_attribute(writer, "mid:%s", track->mid);
         th_sdp_add_direction(writer, direction_of(terms, track));
-        write_transport(writer, local);
+        write_transport(writer, terms, local);
         if (media->rtcp_rsize)
             th_sdp_add_attribute(writer, "rtcp-rsize");
         th_sdp_answer_extensions(writer, offer, media, uris,

@@ -18,9 +18,9 @@ static int check_transport(struct th_terms *terms, const struct th_sdp *offer,
                              TH_ICE_REMOTE_UFRAG_MAX);
     if (!th_fingerprints_choose(&terms->fingerprints, media->fingerprints))
         return th_unservable(error, "the offer needs a=fingerprint by sha-256, sha-384 or sha-512");
-    if (media->setup == TH_SDP_SETUP_PASSIVE || media->setup == TH_SDP_SETUP_HOLDCONN)
-        return th_unservable(error,
-                             "the relay is the DTLS server: offer a=setup:actpass or active");
+    if (media->setup == TH_SDP_SETUP_HOLDCONN)
+        return th_unservable(error, "a=setup must be actpass, active or passive");
+    terms->relay_is_dtls_client = media->setup == TH_SDP_SETUP_PASSIVE;
     if (!media->rtcp_mux)
         return th_unservable(error, "the offer needs a=rtcp-mux");
     return 0;

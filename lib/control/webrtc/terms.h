@@ -28,6 +28,7 @@ struct th_track {
 
 struct th_terms {
     bool publishes;
+    bool relay_is_dtls_client; /* the offer says a=setup:passive */
     size_t track_count;
     struct th_track tracks[TH_TRACKS_MAX]; /* in the order of the offer */
     char cname[TH_CNAME_MAX + 1];          /* the publisher's */
