@@ -6,6 +6,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#define TH_AES_BLOCK_LEN 16
 #define TH_GCM_TAG_LEN 16
 #define TH_SHA1_LEN 20
 
@@ -87,6 +88,16 @@ struct th_crypto {
 
     /* What an AES-128 job of up to 240 bytes reads: round keys, then hash keys. */
     struct th_key_span short_job_spans[2];
+
+    /* These two serve to find a rollover counter. They return false if the driver fails. */
+
+    /* Decrypts one block in place, under the AES key of a GCM key. */
+    bool (*decrypt_block)(struct th_crypto *, const struct th_gcm_key *, size_t key_len,
+                          uint8_t block[TH_AES_BLOCK_LEN]);
+    /* The HMACs of one message followed by each suffix, big-endian. The message is hashed once. */
+    bool (*hmac_sha1_suffixes)(struct th_crypto *, const struct th_hmac_key *, const uint8_t *src,
+                               size_t len, const uint32_t *suffixes, unsigned count,
+                               uint8_t (*digests)[TH_SHA1_LEN]);
 };
 
 /*

@@ -18,6 +18,11 @@ enum th_isa {
     TH_ISA_AVX512,
 };
 
+static inline unsigned th_aes_rounds(size_t key_len)
+{
+    return key_len == 16 ? 10 : 14;
+}
+
 bool th_ipsec_mb_usable(enum th_isa cap);
 bool th_vaes_usable(enum th_isa cap);
 
@@ -34,3 +39,10 @@ void th_hmac_pad_key(uint8_t block[TH_SHA1_BLOCK_LEN], const uint8_t key[TH_SHA1
 
 /* One HMAC-SHA1 of any length, by OpenSSL. */
 void th_hmac_sha1_single(const uint8_t key[TH_SHA1_LEN], struct th_hmac_job *job);
+/* An engine's hmac_sha1_suffixes(), by OpenSSL. */
+bool th_hmac_sha1_suffixes(const uint8_t key[TH_SHA1_LEN], const uint8_t *src, size_t len,
+                           const uint32_t *suffixes, unsigned count,
+                           uint8_t (*digests)[TH_SHA1_LEN]);
+
+/* `round_keys` is the encryption schedule of FIPS 197, aligned to 16 bytes. */
+void th_aesni_decrypt(const void *round_keys, size_t key_len, uint8_t block[TH_AES_BLOCK_LEN]);

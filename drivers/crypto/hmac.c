@@ -5,6 +5,7 @@
 
 #include "crypto/driver.h"
 
+#include <endian.h>
 #include <openssl/sha.h>
 #include <string.h>
 
@@ -15,24 +16,53 @@ void th_hmac_pad_key(uint8_t block[TH_SHA1_BLOCK_LEN], const uint8_t key[TH_SHA1
         block[i] ^= key[i];
 }
 
-static bool keyed_hash(const uint8_t *key, uint8_t pad, const uint8_t *src, size_t len,
-                       uint8_t *digest)
+static bool start_hash(SHA_CTX *sha, const uint8_t *key, uint8_t pad)
 {
     uint8_t block[TH_SHA1_BLOCK_LEN];
-    SHA_CTX sha;
 
     th_hmac_pad_key(block, key, pad);
-    bool ok = SHA1_Init(&sha) && SHA1_Update(&sha, block, sizeof(block)) &&
-              SHA1_Update(&sha, src, len) && SHA1_Final(digest, &sha);
+    bool ok = SHA1_Init(sha) && SHA1_Update(sha, block, sizeof(block));
     explicit_bzero(block, sizeof(block));
+    return ok;
+}
+
+/* `start` stays as it is, so that it can be finished again with other bytes. */
+static bool finish_hash(const SHA_CTX *start, const void *src, size_t len, uint8_t *digest)
+{
+    SHA_CTX sha = *start;
+    bool ok = SHA1_Update(&sha, src, len) && SHA1_Final(digest, &sha);
+
     explicit_bzero(&sha, sizeof(sha));
     return ok;
 }
 
 void th_hmac_sha1_single(const uint8_t key[TH_SHA1_LEN], struct th_hmac_job *job)
 {
-    uint8_t inner[TH_SHA1_LEN];
+    SHA_CTX sha;
 
-    job->ok = keyed_hash(key, TH_HMAC_INNER_PAD, job->src, job->len, inner) &&
-              keyed_hash(key, TH_HMAC_OUTER_PAD, inner, sizeof(inner), job->digest);
+    job->ok = start_hash(&sha, key, TH_HMAC_INNER_PAD) &&
+              finish_hash(&sha, job->src, job->len, job->digest) &&
+              start_hash(&sha, key, TH_HMAC_OUTER_PAD) &&
+              finish_hash(&sha, job->digest, TH_SHA1_LEN, job->digest);
+    explicit_bzero(&sha, sizeof(sha));
+}
+
+bool th_hmac_sha1_suffixes(const uint8_t key[TH_SHA1_LEN], const uint8_t *src, size_t len,
+                           const uint32_t *suffixes, unsigned count,
+                           uint8_t (*digests)[TH_SHA1_LEN])
+{
+    SHA_CTX inner;
+    SHA_CTX outer;
+    bool ok = start_hash(&inner, key, TH_HMAC_INNER_PAD) && SHA1_Update(&inner, src, len) &&
+              start_hash(&outer, key, TH_HMAC_OUTER_PAD);
+
+    for (unsigned i = 0; ok && i < count; i++) {
+        uint32_t suffix = htobe32(suffixes[i]);
+
+        ok = finish_hash(&inner, &suffix, sizeof(suffix), digests[i]) &&
+             finish_hash(&outer, digests[i], TH_SHA1_LEN, digests[i]);
+    }
+    explicit_bzero(&inner, sizeof(inner));
+    explicit_bzero(&outer, sizeof(outer));
+    return ok;
 }

@@ -139,6 +139,14 @@ static unsigned gcm_open(struct th_crypto *crypto, struct th_gcm_job *jobs, unsi
     return failed;
 }
 
+static bool decrypt_block(struct th_crypto *crypto, const struct th_gcm_key *key, size_t key_len,
+                          uint8_t block[TH_AES_BLOCK_LEN])
+{
+    (void)crypto;
+    th_aesni_decrypt(((const struct gcm_key_data *)key)->expanded_keys, key_len, block);
+    return true;
+}
+
 static void destroy(struct th_crypto *crypto)
 {
     struct th_ipsec_mb *engine = th_ipsec_mb_of(crypto);
@@ -186,6 +194,7 @@ struct th_crypto *th_ipsec_mb_new(enum th_isa cap, const char **why)
         .gcm_expand = gcm_expand,
         .gcm_seal = gcm_seal,
         .gcm_open = gcm_open,
+        .decrypt_block = decrypt_block,
         .destroy = destroy,
         .short_job_spans = {{0, TH_AES_128_SCHEDULE_LEN}, short_job_hash_keys(path)},
     };

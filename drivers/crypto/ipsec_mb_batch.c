@@ -11,7 +11,7 @@
 struct hmac_key {
     uint8_t inner_state[TH_SHA1_LEN];
     uint8_t outer_state[TH_SHA1_LEN];
-    uint8_t raw[TH_SHA1_LEN]; /* for the lengths that the library refuses */
+    uint8_t raw[TH_SHA1_LEN]; /* for what the library cannot do */
 };
 static_assert(sizeof(struct hmac_key) <= sizeof(struct th_hmac_key), "the HMAC key must fit");
 
@@ -131,10 +131,20 @@ static unsigned hmac_sha1(struct th_crypto *crypto, struct th_hmac_job *jobs, un
     return failed + flush_hmac(engine, queued);
 }
 
+static bool hmac_sha1_suffixes(struct th_crypto *crypto, const struct th_hmac_key *key,
+                               const uint8_t *src, size_t len, const uint32_t *suffixes,
+                               unsigned count, uint8_t (*digests)[TH_SHA1_LEN])
+{
+    (void)crypto;
+    return th_hmac_sha1_suffixes(((const struct hmac_key *)key)->raw, src, len, suffixes, count,
+                                 digests);
+}
+
 void th_ipsec_mb_add_batched(struct th_ipsec_mb *engine)
 {
     engine->crypto.ctr_expand = ctr_expand;
     engine->crypto.hmac_expand = hmac_expand;
     engine->crypto.ctr = ctr;
     engine->crypto.hmac_sha1 = hmac_sha1;
+    engine->crypto.hmac_sha1_suffixes = hmac_sha1_suffixes;
 }

@@ -24,6 +24,7 @@ struct engine {
     struct th_crypto crypto;
     struct cipher gcm;
     struct cipher ctr;
+    struct cipher ecb;
 };
 
 static struct engine *engine_of(struct th_crypto *crypto)
@@ -147,6 +148,26 @@ static unsigned hmac_sha1(struct th_crypto *crypto, struct th_hmac_job *jobs, un
     return failed;
 }
 
+static bool decrypt_block(struct th_crypto *crypto, const struct th_gcm_key *key, size_t key_len,
+                          uint8_t block[TH_AES_BLOCK_LEN])
+{
+    struct cipher *cipher = &engine_of(crypto)->ecb;
+    EVP_CIPHER_CTX *context = start(cipher, key->bytes, key_len, NULL, false);
+    bool ok = context && EVP_CIPHER_CTX_set_padding(context, 0) &&
+              update(context, block, block, TH_AES_BLOCK_LEN);
+
+    forget_keys(cipher);
+    return ok;
+}
+
+static bool hmac_sha1_suffixes(struct th_crypto *crypto, const struct th_hmac_key *key,
+                               const uint8_t *src, size_t len, const uint32_t *suffixes,
+                               unsigned count, uint8_t (*digests)[TH_SHA1_LEN])
+{
+    (void)crypto;
+    return th_hmac_sha1_suffixes(key->bytes, src, len, suffixes, count, digests);
+}
+
 static void destroy(struct th_crypto *crypto)
 {
     struct engine *engine = engine_of(crypto);
@@ -154,6 +175,7 @@ static void destroy(struct th_crypto *crypto)
     for (int size = 0; size < KEY_SIZES; size++) {
         EVP_CIPHER_CTX_free(engine->gcm.context[size]);
         EVP_CIPHER_CTX_free(engine->ctr.context[size]);
+        EVP_CIPHER_CTX_free(engine->ecb.context[size]);
     }
     free(engine);
 }
@@ -183,15 +205,19 @@ struct th_crypto *th_openssl_new(enum th_isa cap, const char **why)
         .gcm_open = gcm_open,
         .ctr = ctr,
         .hmac_sha1 = hmac_sha1,
+        .decrypt_block = decrypt_block,
+        .hmac_sha1_suffixes = hmac_sha1_suffixes,
         .destroy = destroy,
         .short_job_spans = {{0, 16}, {0, 0}},
     };
     if (!add_context(&engine->gcm.context[AES_128], EVP_aes_128_gcm()) ||
         !add_context(&engine->gcm.context[AES_256], EVP_aes_256_gcm()) ||
         !add_context(&engine->ctr.context[AES_128], EVP_aes_128_ctr()) ||
-        !add_context(&engine->ctr.context[AES_256], EVP_aes_256_ctr())) {
+        !add_context(&engine->ctr.context[AES_256], EVP_aes_256_ctr()) ||
+        !add_context(&engine->ecb.context[AES_128], EVP_aes_128_ecb()) ||
+        !add_context(&engine->ecb.context[AES_256], EVP_aes_256_ecb())) {
         destroy(&engine->crypto);
-        *why = "OpenSSL does not provide AES-GCM and AES-CTR; check its provider configuration";
+        *why = "OpenSSL does not provide AES-GCM, CTR and ECB; check its provider configuration";
         return NULL;
     }
     return &engine->crypto;

@@ -5,6 +5,7 @@
  */
 #include "crypto/driver.h"
 
+#include <endian.h>
 #include <string.h>
 
 #define MAX_LEN 1219
@@ -85,8 +86,33 @@ static bool ctr_and_hmac_pass(struct th_crypto *crypto, const uint8_t *pattern,
     memcpy(ctr.iv, pattern, sizeof(ctr.iv) - 2);
     crypto->ctr_expand(crypto, &ctr_key, pattern, answer->key_len);
     crypto->hmac_expand(crypto, &hmac_key, pattern);
-    return crypto->ctr(crypto, &ctr, 1) == 0 && crypto->hmac_sha1(crypto, &hmac, 1) == 0 &&
-           memcmp(hmac.digest, answer->digest, TH_SHA1_LEN) == 0;
+    if (crypto->ctr(crypto, &ctr, 1) || crypto->hmac_sha1(crypto, &hmac, 1) ||
+        memcmp(hmac.digest, answer->digest, TH_SHA1_LEN) != 0)
+        return false;
+
+    uint32_t suffix = 0;
+    uint8_t digest[1][TH_SHA1_LEN];
+    size_t len = MAX_LEN - sizeof(suffix);
+    memcpy(&suffix, text + len, sizeof(suffix));
+    suffix = be32toh(suffix);
+    return crypto->hmac_sha1_suffixes(crypto, &hmac_key, text, len, &suffix, 1, digest) &&
+           memcmp(digest[0], answer->digest, TH_SHA1_LEN) == 0;
+}
+
+/* The tag of an empty message is the encryption of its IV and a count of 1. */
+static bool decryption_passes(struct th_crypto *crypto, const uint8_t *pattern, uint8_t key_len)
+{
+    uint8_t tag[TH_GCM_TAG_LEN];
+    struct th_gcm_key key;
+    struct th_gcm_job job = {
+        .key = &key, .key_len = key_len, .aad = pattern, .src = pattern, .dst = tag};
+
+    memcpy(job.iv, pattern, TH_GCM_IV_LEN);
+    crypto->gcm_expand(crypto, &key, pattern, key_len);
+    return crypto->gcm_seal(crypto, &job, 1) == 0 &&
+           crypto->decrypt_block(crypto, &key, key_len, tag) &&
+           memcmp(tag, pattern, TH_GCM_IV_LEN) == 0 &&
+           memcmp(tag + TH_GCM_IV_LEN, "\0\0\0\1", 4) == 0;
 }
 
 bool th_crypto_self_test(struct th_crypto *crypto)
@@ -98,5 +124,6 @@ bool th_crypto_self_test(struct th_crypto *crypto)
     for (size_t i = 0; i < COUNT(ctr_answers); i++)
         if (!ctr_and_hmac_pass(crypto, pattern, &ctr_answers[i]))
             return false;
-    return gcm_passes(crypto, pattern);
+    return gcm_passes(crypto, pattern) && decryption_passes(crypto, pattern, 16) &&
+           decryption_passes(crypto, pattern, 32);
 }

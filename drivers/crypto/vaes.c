@@ -49,6 +49,14 @@ VAES_TARGET static void gcm_expand(struct th_crypto *crypto, struct th_gcm_key *
     _mm256_zeroall();
 }
 
+static bool decrypt_block(struct th_crypto *crypto, const struct th_gcm_key *key, size_t key_len,
+                          uint8_t block[TH_AES_BLOCK_LEN])
+{
+    (void)crypto;
+    th_aesni_decrypt(((const struct th_vaes_key *)key)->round_keys, key_len, block);
+    return true;
+}
+
 struct th_crypto *th_vaes_new(enum th_isa cap, const char **why)
 {
     if (!th_vaes_usable(cap)) {
@@ -64,6 +72,7 @@ struct th_crypto *th_vaes_new(enum th_isa cap, const char **why)
     crypto->gcm_expand = gcm_expand;
     crypto->gcm_seal = th_vaes_gcm_seal;
     crypto->gcm_open = th_vaes_gcm_open;
+    crypto->decrypt_block = decrypt_block;
 
     const uint16_t round_keys = offsetof(struct th_vaes_key, round_keys);
     crypto->short_job_spans[0] = (struct th_key_span){round_keys, TH_AES_128_SCHEDULE_LEN};

@@ -13,10 +13,5 @@ struct th_vaes_key {
     __m128i round_keys[15];
 };
 
-static inline unsigned th_aes_rounds(size_t key_len)
-{
-    return key_len == 16 ? 10 : 14;
-}
-
 unsigned th_vaes_gcm_seal(struct th_crypto *crypto, struct th_gcm_job *jobs, unsigned count);
 unsigned th_vaes_gcm_open(struct th_crypto *crypto, struct th_gcm_job *jobs, unsigned count);

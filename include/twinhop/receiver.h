@@ -51,6 +51,12 @@ TH_API int th_receiver_rekey_inner(struct th_receiver *receiver, const uint8_t *
 TH_API int th_receiver_set_stream_key(struct th_receiver *receiver, uint32_t ssrc,
                                       const uint8_t *inner_key, size_t len);
 
+/*
+ * As th_sender_set_mki(). A packet with another MKI fails as TH_AUTH. A replaced key keeps the MKI
+ * that it had, so rekey first and then give the new key's.
+ */
+TH_API int th_receiver_set_mki(struct th_receiver *receiver, const uint8_t *mki, size_t len);
+
 /* Keeps the four latest sets. Returns 0, -EINVAL, -ENOMEM, or -EEXIST if another has its SPI. */
 TH_API int th_receiver_add_ekt(struct th_receiver *receiver, const struct th_ekt_params *ekt);
 

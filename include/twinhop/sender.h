@@ -41,6 +41,12 @@ TH_API int th_sender_set_roc(struct th_sender *sender, uint32_t ssrc, enum th_co
 TH_API int th_sender_rekey(struct th_sender *sender, const uint8_t *key, size_t len, bool restart);
 
 /*
+ * Gives the hop key, and those after it, an MKI of up to 16 bytes (RFC 3711 3.1); length 0 removes
+ * it. Every SRTP and SRTCP packet carries it. Returns 0, or -EINVAL, as it does under EKT.
+ */
+TH_API int th_sender_set_mki(struct th_sender *sender, const uint8_t *mki, size_t len);
+
+/*
  * Changes the inner key; its indexes go on. Under EKT, `key` may be NULL to draw one, `ekt` may
  * bring new parameters, and the old key seals for 250 ms more while the new one is announced.
  * Returns as th_sender_rekey(), or -ERANGE if the epoch cannot rise.

@@ -59,7 +59,7 @@ enum th_status th_batch_add_seal_steps(struct th_batch *batch, const struct th_l
     bool add_block = step.cryptex && !(packet[0] & TH_RTP_EXTENSION);
     if (add_block)
         header_len += 4;
-    *len = header_len + payload_len + layer->tag_len;
+    *len = header_len + payload_len + th_layer_trailer_len(layer);
     if (*len > size)
         return TH_TOO_BIG;
 
@@ -92,7 +92,13 @@ void th_batch_add_open_steps(struct th_batch *batch, const struct th_layer *laye
                              const uint8_t *packet, size_t len, size_t header_len, uint8_t *plain,
                              uint64_t index, enum th_status *status)
 {
-    *status = check_cryptex(packet, layer->cryptex);
+    size_t trailer_len = th_layer_trailer_len(layer);
+    if (len < header_len + trailer_len)
+        *status = TH_MALFORMED;
+    else if (!th_layer_mki_matches(layer, packet + len - trailer_len + th_layer_mki_offset(layer)))
+        *status = TH_AUTH;
+    else
+        *status = check_cryptex(packet, layer->cryptex);
     if (*status != TH_OK)
         return;
     bool cryptex = th_is_cryptex(packet);
@@ -102,7 +108,7 @@ void th_batch_add_open_steps(struct th_batch *batch, const struct th_layer *laye
                                  .index = index,
                                  .header_len = (uint32_t)header_len,
                                  .clear_len = cryptex ? TH_CRYPTEX_CLEAR_LEN : (uint32_t)header_len,
-                                 .len = (uint32_t)(len - layer->tag_len),
+                                 .len = (uint32_t)(len - trailer_len),
                                  .cryptex = cryptex};
 
     /* HMAC writes the rollover counter over the tag, and gathering moves the CSRCs. */
@@ -111,7 +117,7 @@ void th_batch_add_open_steps(struct th_batch *batch, const struct th_layer *laye
         memcpy(plain, packet, needs_copy ? len : step.clear_len);
     step.secret = (needs_copy ? plain : packet) + step.clear_len;
     if (!layer->gcm)
-        memcpy(step.tag, packet + step.len, layer->tag_len);
+        memcpy(step.tag, packet + step.len + layer->mki_len, layer->tag_len);
     else if (cryptex)
         th_cryptex_gather(plain);
     add_step(batch, &step, plain);
@@ -136,6 +142,13 @@ static bool run_counter_mode(struct th_batch *batch)
     return count == 0 || batch->crypto->ctr(batch->crypto, jobs, count) == 0;
 }
 
+static void write_mki(const struct th_batch_step *step)
+{
+    const struct th_layer *layer = step->layer;
+    if (layer->mki_len)
+        memcpy(step->packet + step->len + th_layer_mki_offset(layer), layer->mki, layer->mki_len);
+}
+
 /* RFC 3711 4.2: the tag covers the packet and then its rollover counter. */
 static bool run_hmac(struct th_batch *batch)
 {
@@ -156,7 +169,9 @@ static bool run_hmac(struct th_batch *batch)
     for (unsigned i = 0; i < count; i++) {
         const struct th_batch_step *step = owners[i];
         size_t tag_len = step->layer->tag_len;
-        memcpy(step->packet + step->len, step->status ? step->tag : jobs[i].digest, tag_len);
+        write_mki(step);
+        memcpy(step->packet + step->len + step->layer->mki_len,
+               step->status ? step->tag : jobs[i].digest, tag_len);
         if (step->status && (!jobs[i].ok || CRYPTO_memcmp(step->tag, jobs[i].digest, tag_len)))
             *step->status = TH_AUTH;
     }
@@ -181,9 +196,12 @@ static bool start_seals(struct th_batch *batch)
 
 static bool finish_seals(struct th_batch *batch)
 {
-    for (unsigned i = 0; i < batch->step_count; i++)
+    for (unsigned i = 0; i < batch->step_count; i++) {
         if (batch->steps[i].cryptex)
             th_cryptex_scatter(batch->steps[i].packet);
+        if (batch->steps[i].layer->gcm)
+            write_mki(&batch->steps[i]);
+    }
     return run_hmac(batch);
 }
 

@@ -10,8 +10,8 @@
 #include "srtp/layer.h"
 
 #define TH_BATCH_MAX 64
-/* The most that sealing one layer adds: an empty Cryptex block and a tag. */
-#define TH_SEAL_GROWTH (4 + TH_GCM_TAG_LEN)
+/* The most that sealing one layer adds: an empty Cryptex block, a tag and an MKI. */
+#define TH_SEAL_GROWTH (4 + TH_GCM_TAG_LEN + TH_MKI_MAX)
 #define TH_HMAC_TAG_MAX 10
 
 /* A packet that needs more than one plain GCM job. */
@@ -23,7 +23,7 @@ struct th_batch_step {
     uint64_t index;
     uint32_t header_len;
     uint32_t clear_len;
-    uint32_t len; /* without the tag */
+    uint32_t len; /* without the tag and the MKI */
     bool cryptex;
     uint8_t tag[TH_HMAC_TAG_MAX]; /* as received, under AES-CM */
 };
@@ -109,7 +109,8 @@ static inline bool th_is_cryptex(const uint8_t *rtp)
  * Adds an open of a parsed packet into `plain`, which is `packet` itself or another buffer of at
  * least `len` bytes; in that case `packet` is only read. `status` is final once the batch has run.
  * On TH_OK `plain` holds the clear header, with its RFC 8285 profile, and the payload, in all
- * len - layer->tag_len bytes. Extension elements are checked only where RFC 6904 reads them.
+ * len - th_layer_trailer_len() bytes. Extension elements are checked only where RFC 6904 reads
+ * them.
  */
 static inline void th_batch_add_open(struct th_batch *batch, const struct th_layer *layer,
                                      const uint8_t *packet, size_t len, size_t header_len,

@@ -1,5 +1,6 @@
 #include "srtp/layer.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -82,6 +83,12 @@ void th_layer_expand_rtcp(const struct th_layer *layer, struct th_crypto *crypto
     expand(layer, crypto, key, layer->rtcp_key, layer->rtcp_auth_key);
 }
 
+static void choose_path(struct th_layer *layer)
+{
+    layer->plain_gcm = layer->gcm && layer->cryptex == TH_CRYPTEX_MODE_OFF &&
+                       !layer->encrypts_elements && layer->mki_len == 0;
+}
+
 void th_layer_set_privacy(struct th_layer *layer, enum th_cryptex cryptex,
                           const struct th_id_set *ids)
 {
@@ -89,7 +96,16 @@ void th_layer_set_privacy(struct th_layer *layer, enum th_cryptex cryptex,
     layer->cryptex = (uint8_t)cryptex;
     layer->encrypted_ids = ids ? *ids : none;
     layer->encrypts_elements = memcmp(&layer->encrypted_ids, &none, sizeof(none)) != 0;
-    layer->plain_gcm = layer->gcm && cryptex == TH_CRYPTEX_MODE_OFF && !layer->encrypts_elements;
+    choose_path(layer);
+}
+
+void th_layer_set_mki(struct th_layer *layer, const uint8_t *mki, size_t len)
+{
+    assert(len <= TH_MKI_MAX);
+    layer->mki_len = (uint8_t)len;
+    if (len > 0)
+        memmove(layer->mki, mki, len);
+    choose_path(layer);
 }
 
 void th_layer_wipe(struct th_layer *layer)

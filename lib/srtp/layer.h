@@ -1,9 +1,14 @@
 /* One layer of SRTP: the session keys that one master key yields, and its header privacy. */
 #pragma once
 
+#include <string.h>
+
 #include <twinhop/suite.h>
 
 #include "crypto/crypto.h"
+
+/* RFC 4568 allows 128 bytes. This many fit in a layer without making it larger. */
+#define TH_MKI_MAX 16
 
 union th_session_key {
     struct th_gcm_key gcm;
@@ -36,16 +41,40 @@ struct th_layer {
     uint8_t cryptex; /* enum th_cryptex */
     bool gcm;
     bool encrypts_elements;
-    bool plain_gcm; /* GCM, with neither Cryptex nor RFC 6904 */
-    uint8_t rtcp_salt[16];
-    uint8_t element_salt[16];
+    bool plain_gcm; /* GCM, with no Cryptex, RFC 6904 or MKI */
+    uint8_t mki_len;
+    uint8_t mki[TH_MKI_MAX];
+    uint8_t rtcp_auth_key[TH_SHA1_LEN]; /* here it fills the space before the aligned key */
     union th_session_key rtp;
     /* These are expanded for each packet that needs them, which halves the size of a peer. */
     uint8_t rtcp_key[32];
-    uint8_t rtcp_auth_key[TH_SHA1_LEN];
+    uint8_t rtcp_salt[16];
     uint8_t element_key[32];
+    uint8_t element_salt[16];
     struct th_id_set encrypted_ids;
 };
+
+/* What follows the payload of an SRTP packet: the tag and the MKI. */
+static inline size_t th_layer_trailer_len(const struct th_layer *layer)
+{
+    return (size_t)layer->tag_len + layer->mki_len;
+}
+
+/* The MKI comes before an HMAC (RFC 3711 3.1), and after a GCM tag (RFC 7714 8.2). */
+static inline size_t th_layer_mki_offset(const struct th_layer *layer)
+{
+    return layer->gcm ? TH_GCM_TAG_LEN : 0;
+}
+
+static inline bool th_layer_mki_matches(const struct th_layer *layer, const uint8_t *mki)
+{
+    return layer->mki_len == 0 || memcmp(mki, layer->mki, layer->mki_len) == 0;
+}
+
+static inline bool th_layer_has_short_tag(const struct th_layer *layer)
+{
+    return layer->tag_len == 4;
+}
 
 /*
  * Derives and expands the keys (RFC 3711 4.3, RFC 6188, RFC 6904 3), with header privacy off.
@@ -61,5 +90,11 @@ void th_layer_expand_rtcp(const struct th_layer *layer, struct th_crypto *crypto
 /* `ids` may be NULL. */
 void th_layer_set_privacy(struct th_layer *layer, enum th_cryptex cryptex,
                           const struct th_id_set *ids);
+
+/*
+ * Every SRTP and SRTCP packet then carries this MKI, and one with another fails as TH_AUTH before
+ * any cryptography. `len` is at most TH_MKI_MAX, and 0 for none.
+ */
+void th_layer_set_mki(struct th_layer *layer, const uint8_t *mki, size_t len);
 
 void th_layer_wipe(struct th_layer *layer);

@@ -10,6 +10,7 @@ core_sources += files(
   'protect.c',
   'receiver.c',
   'relay.c',
+  'rollover.c',
   'sender.c',
   'session.c',
   'srtcp.c',

@@ -73,7 +73,7 @@ static enum th_status check_size(const struct th_sender *sender, const struct th
     bool adds_block = packet->cryptex && !(packet->data[0] & TH_RTP_EXTENSION);
     plan->payload_len = packet->len - plan->header_len + (plan->inner ? TH_GCM_TAG_LEN + 1 : 0);
     plan->srtp_len = plan->header_len + (adds_block ? 4 : 0) + plan->payload_len +
-                     session->hop.current->layer.tag_len;
+                     th_layer_trailer_len(&session->hop.current->layer);
 
     plan->full_field =
         plan->inner && sender->ekt.cipher &&

@@ -83,6 +83,11 @@ int th_receiver_rekey(struct th_receiver *receiver, const uint8_t *key, size_t l
     return replace_key(receiver, &receiver->session.hop, key, len);
 }
 
+int th_receiver_set_mki(struct th_receiver *receiver, const uint8_t *mki, size_t len)
+{
+    return th_session_set_mki(&receiver->session, mki, len);
+}
+
 int th_receiver_rekey_inner(struct th_receiver *receiver, const uint8_t *key, size_t len)
 {
     return replace_key(receiver, &receiver->session.inner, key, len);

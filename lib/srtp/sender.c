@@ -93,6 +93,11 @@ int th_sender_rekey(struct th_sender *sender, const uint8_t *key, size_t len, bo
     return 0;
 }
 
+int th_sender_set_mki(struct th_sender *sender, const uint8_t *mki, size_t len)
+{
+    return th_session_set_mki(&sender->session, mki, len);
+}
+
 /* Receivers join the announced key to the set's salt, so no other salt can work. */
 static int choose_key(const struct th_session *session, const struct th_ekt_set *set,
                       const uint8_t *key, size_t len, uint8_t *master)

@@ -81,7 +81,21 @@ int th_session_install(struct th_session *session, struct th_keyring *ring, cons
     if (th_keyring_has_had(hop ? &session->inner : &session->hop, &id))
         return -EEXIST;
     int error = th_keyring_install(ring, session->crypto, session->suite, key, overlap_ms);
-    if (!error && hop)
+    if (!error && hop) {
         th_layer_set_privacy(&ring->current->layer, session->cryptex, &session->encrypted_ids);
+        th_layer_set_mki(&ring->current->layer, session->mki, session->mki_len);
+    }
     return error;
+}
+
+int th_session_set_mki(struct th_session *session, const uint8_t *mki, size_t len)
+{
+    /* RFC 8870 forbids an MKI beside EKT, which also keeps a packet within TH_PROTECT_GROWTH. */
+    if (len > TH_MKI_MAX || (len > 0 && (!mki || session->ekt)))
+        return -EINVAL;
+    if (len > 0)
+        memcpy(session->mki, mki, len);
+    session->mki_len = len;
+    th_layer_set_mki(&session->hop.current->layer, mki, len);
+    return 0;
 }

@@ -14,6 +14,8 @@ struct th_session {
     bool ekt;
     enum th_cryptex cryptex;
     struct th_id_set encrypted_ids;
+    uint8_t mki[TH_MKI_MAX];
+    size_t mki_len;
     struct th_keyring hop;
     struct th_keyring inner;
     struct th_streams streams;
@@ -32,6 +34,8 @@ void th_session_clear(struct th_session *session);
  */
 int th_session_install(struct th_session *session, struct th_keyring *ring, const uint8_t *key,
                        size_t len, unsigned overlap_ms);
+
+int th_session_set_mki(struct th_session *session, const uint8_t *mki, size_t len);
 
 /* The master key alone, without its salt. */
 static inline size_t th_session_key_len(const struct th_session *session)

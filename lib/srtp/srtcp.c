@@ -12,13 +12,19 @@
 
 static size_t trailer_len(const struct th_layer *layer)
 {
-    return INDEX_LEN + (layer->gcm ? TH_GCM_TAG_LEN : HMAC_TAG_LEN);
+    return INDEX_LEN + layer->mki_len + (layer->gcm ? TH_GCM_TAG_LEN : HMAC_TAG_LEN);
 }
 
 /* RFC 7714 9: under GCM the index follows the tag; under AES-CM it comes before. */
 static size_t index_offset(const struct th_layer *layer, size_t rtcp_len)
 {
     return rtcp_len + (layer->gcm ? TH_GCM_TAG_LEN : 0);
+}
+
+/* The MKI follows the index under either cipher, and an HMAC follows the MKI. */
+static size_t mki_offset(const struct th_layer *layer, size_t rtcp_len)
+{
+    return index_offset(layer, rtcp_len) + INDEX_LEN;
 }
 
 /* RFC 7714 9.1 and 9.2. `run` is the engine's seal or open. */
@@ -76,12 +82,13 @@ enum th_status th_srtcp_seal(struct th_crypto *crypto, const struct th_layer *la
         return TH_TOO_BIG;
 
     th_store32(packet + index_offset(layer, *len), ENCRYPTED | index);
+    uint8_t *mki = memcpy(packet + mki_offset(layer, *len), layer->mki, layer->mki_len);
     union th_session_key key;
     th_layer_expand_rtcp(layer, crypto, &key);
     bool ok = layer->gcm
                   ? run_gcm(crypto, layer, &key, crypto->gcm_seal, packet, packet, *len, index)
                   : run_counter_mode(crypto, layer, &key, packet, packet, *len, index) &&
-                        make_tag(crypto, &key, packet, *len, packet + *len + INDEX_LEN);
+                        make_tag(crypto, &key, packet, *len, mki + layer->mki_len);
     explicit_bzero(&key, sizeof(key));
     if (!ok)
         return TH_AUTH;
@@ -95,6 +102,9 @@ enum th_status th_srtcp_open(struct th_crypto *crypto, const struct th_layer *la
     if (*len < TH_SRTCP_CLEAR_LEN + trailer_len(layer) || packet[0] >> 6 != 2)
         return TH_MALFORMED;
     size_t rtcp_len = *len - trailer_len(layer);
+    const uint8_t *mki = packet + mki_offset(layer, rtcp_len);
+    if (!th_layer_mki_matches(layer, mki))
+        return TH_AUTH;
     uint32_t word = th_load32(packet + index_offset(layer, rtcp_len));
     if (!(word & ENCRYPTED))
         return TH_UNENCRYPTED_RTCP;
@@ -106,7 +116,7 @@ enum th_status th_srtcp_open(struct th_crypto *crypto, const struct th_layer *la
     bool ok = layer->gcm
                   ? run_gcm(crypto, layer, &key, crypto->gcm_open, packet, plain, rtcp_len, word)
                   : make_tag(crypto, &key, packet, rtcp_len, tag) &&
-                        CRYPTO_memcmp(tag, packet + rtcp_len + INDEX_LEN, HMAC_TAG_LEN) == 0 &&
+                        CRYPTO_memcmp(tag, mki + layer->mki_len, HMAC_TAG_LEN) == 0 &&
                         run_counter_mode(crypto, layer, &key, packet, plain, rtcp_len, word);
     explicit_bzero(&key, sizeof(key));
     if (!ok)

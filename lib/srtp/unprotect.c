@@ -117,7 +117,7 @@ static enum th_status accept_hop(struct th_receiver *receiver, struct opening *o
 
     packet->index = opening->attempt.index;
     packet->rekey_soon = th_key_use(&key->rtp_packets, packet->index, TH_SRTP_LIMIT);
-    packet->len -= key->layer.tag_len;
+    packet->len -= th_layer_trailer_len(&key->layer);
     if (opening->relaying)
         memmove(packet->data + packet->len, ekt_field, opening->ekt_len);
     return read_plaintext(session, opening);

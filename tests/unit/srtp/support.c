@@ -11,7 +11,7 @@ const char *driver;
 const enum th_suite suites[6] = {CM,     TH_AES_CM_128_HMAC_SHA1_32, GCM, TH_AEAD_AES_256_GCM,
                                  DOUBLE, TH_DOUBLE_AEAD_AES_256_GCM};
 
-static struct th_crypto *crypto;
+struct th_crypto *engine;
 
 static struct owned {
     struct owned *next;
@@ -33,8 +33,8 @@ int run_on_driver(int argc, char **argv, const char *name, const CU_TestInfo *te
 {
     const char *why = NULL;
     driver = argc > 1 ? argv[1] : NULL;
-    crypto = th_crypto_new(driver, &why);
-    if (!crypto) {
+    engine = th_crypto_new(driver, &why);
+    if (!engine) {
         printf("skipped: %s\n", why);
         return SKIPPED;
     }
@@ -47,7 +47,7 @@ int run_on_driver(int argc, char **argv, const char *name, const CU_TestInfo *te
         free(item->packet.data);
         free(item);
     }
-    th_crypto_free(crypto);
+    th_crypto_free(engine);
     return status;
 }
 
@@ -201,9 +201,9 @@ struct th_packet *hop_sealed(struct th_session_config config, struct th_packet *
     struct th_layer layer;
     struct th_batch batch;
     size_t header_len = 0;
-    th_layer_init(&layer, crypto, config.suite, config.key);
+    th_layer_init(&layer, engine, config.suite, config.key);
     th_layer_set_privacy(&layer, config.cryptex, NULL);
-    th_batch_init(&batch, crypto);
+    th_batch_init(&batch, engine);
     CU_ASSERT_EQUAL_FATAL(th_rtp_parse(packet->data, packet->len, &header_len), TH_OK);
     CU_ASSERT_EQUAL(th_batch_add_seal(&batch, &layer, packet->data, packet->size, header_len,
                                       packet->data + header_len, packet->len - header_len,

@@ -15,6 +15,7 @@
 #define CM TH_AES_CM_128_HMAC_SHA1_80
 
 extern const char *driver;
+extern struct th_crypto *engine;
 extern const enum th_suite suites[6];
 
 int run_on_driver(int argc, char **argv, const char *name, const CU_TestInfo *tests);

@@ -1,8 +1,6 @@
 /* A seeded random comparison with libsrtp: the same bytes out, and each opens the other's. */
-#include <srtp2/srtp.h>
-
+#include "libsrtp_peer.h"
 #include "rtp/extension.h"
-#include "support.h"
 
 #define ROUNDS 6
 #define PACKETS 150
@@ -12,47 +10,6 @@ static uint64_t seed = 8723;
 static unsigned below(unsigned limit)
 {
     return (unsigned)(unit_random(&seed) % limit);
-}
-
-static void choose_policy(srtp_policy_t *policy, enum th_suite suite)
-{
-    if (suite == CM)
-        srtp_crypto_policy_set_rtp_default(&policy->rtp);
-    else if (suite == TH_AES_CM_128_HMAC_SHA1_32)
-        srtp_crypto_policy_set_aes_cm_128_hmac_sha1_32(&policy->rtp);
-    else if (th_suite_master_len(suite) == 28)
-        srtp_crypto_policy_set_aes_gcm_128_16_auth(&policy->rtp);
-    else
-        srtp_crypto_policy_set_aes_gcm_256_16_auth(&policy->rtp);
-    policy->rtcp = policy->rtp;
-    if (suite == TH_AES_CM_128_HMAC_SHA1_32)
-        srtp_crypto_policy_set_rtcp_default(&policy->rtcp);
-}
-
-static srtp_t peer(const struct th_session_config *config, bool inner, srtp_ssrc_type_t direction)
-{
-    /* libsrtp reads a 14-byte salt for RFC 6904 even under GCM. */
-    uint8_t master[64] = {0};
-    memcpy(master, inner ? config->inner_key : config->key, config->key_len);
-    int ids[8];
-    srtp_policy_t policy = {.ssrc.type = direction, .key = master, .window_size = 1024};
-    for (size_t i = 0; !inner && i < config->encrypted_id_count; i++) {
-        ids[policy.enc_xtn_hdr_count++] = config->encrypted_ids[i];
-        policy.enc_xtn_hdr = ids;
-    }
-    choose_policy(&policy, config->suite);
-    srtp_t session = NULL;
-    CU_ASSERT_EQUAL_FATAL(srtp_create(&session, &policy), srtp_err_status_ok);
-    return session;
-}
-
-static bool by_libsrtp(srtp_err_status_t (*call)(srtp_t, void *, int *), srtp_t session,
-                       struct th_packet *packet)
-{
-    int len = (int)packet->len;
-    srtp_err_status_t status = call(session, packet->data, &len);
-    packet->len = (size_t)len;
-    return status == srtp_err_status_ok;
 }
 
 /* Padding only ends a block, where libsrtp and RFC 6904 agree on the keystream. */
@@ -191,9 +148,5 @@ int main(int argc, char **argv)
 {
     const CU_TestInfo tests[] = {UNIT_TEST(random_rtp_agrees), UNIT_TEST(random_rtcp_agrees),
                                  UNIT_TEST(field_srtcp_nonce), CU_TEST_INFO_NULL};
-    if (srtp_init() != srtp_err_status_ok)
-        return 1;
-    int status = run_on_driver(argc, argv, "srtp against libsrtp", tests);
-    srtp_shutdown();
-    return status;
+    return run_with_libsrtp(argc, argv, "srtp against libsrtp", tests);
 }
