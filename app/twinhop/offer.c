@@ -39,6 +39,8 @@ enum th_exit th_offer_read(struct th_offer *offer, const char *path)
     struct th_buffer text = {0};
     struct th_sdp_error error;
     enum th_exit status = th_input_read(path, &text);
+    if (status == TH_EXIT_OK)
+        status = th_input_expect(path, &text, TH_INPUT_SDP);
     if (status == TH_EXIT_OK && th_sdp_parse(&offer->sdp, text.data, text.len, &error) != 0)
         status = th_complain(TH_EXIT_FAILED, "%s: %s", offer->name, error.message);
     th_release(text.data);

@@ -1,5 +1,4 @@
 """The operator's tool against the real daemon."""
-import base64
 import json
 import os
 import pty
@@ -13,33 +12,9 @@ import pytest
 from harness import (CM_80, DOUBLE_128, GCM_128, ROOT, encode_key, new_key, originals, program,
                      wait_until)
 from harness.process import TIMEOUT
+from harness.tool import Tool, answered_key, offer
 
 HOSTILE = "a/b %41?\u202e\u00e9\u4f1a"
-
-
-class Tool:
-    def __init__(self, lab, socket):
-        self.lab = lab
-        self.env = {**os.environ, "TWINHOP_SOCKET": str(socket), "TERM": "xterm"}
-
-    def __call__(self, *arguments, status=0, input=""):
-        """Returns standard output or, for a command that is meant to fail, standard error."""
-        done = self.lab.network.hub.run(program("twinhop"), *arguments, input=input, check=False,
-                                        env=self.env, cwd=self.lab.directory)
-        assert done.returncode == status, done.stderr
-        assert "Sanitizer" not in done.stderr
-        return done.stderr if status else done.stdout
-
-    def json(self, *arguments):
-        return json.loads(self(*arguments, "--json"))
-
-    def rows(self, *arguments):
-        return [line.split() for line in self(*arguments).splitlines()]
-
-    def spawn(self, *arguments, ready="", **popen):
-        process = self.lab.spawn(program("twinhop"), *arguments, env=self.env, **popen)
-        wait_until(lambda: ready in process.log, lambda: f"{ready!r} in {process.log!r}")
-        return process
 
 
 @pytest.fixture
@@ -97,20 +72,6 @@ def test_help_and_man_page_cover_every_command(offline):
 ])
 def test_wrong_usage(offline, arguments, cause):
     message = offline(*arguments, status=2)
-    assert cause in message and "SECRET" not in message
-
-
-@pytest.mark.parametrize("content, cause", [
-    (b'{\n"rx_key": "SECRET" "x"}', "keys.json:2:"),
-    (b'{"rx_key": SECRET}', "not valid JSON"),
-    (b"[]", "must hold a JSON object"),
-    (b"", "is empty"),
-    ("{}".encode("utf-16"), "UTF-16"),
-    (b" " * (5 << 20), "larger than 4 MiB"),
-], ids=["syntax", "bare", "array", "empty", "utf16", "huge"])
-def test_bad_file(lab, offline, content, cause):
-    (lab.directory / "keys.json").write_bytes(content)
-    message = offline("peer", "add", "r", "p", "--file", "keys.json", status=1)
     assert cause in message and "SECRET" not in message
 
 
@@ -302,18 +263,6 @@ def test_drain(relay, tool):
 
 LEVEL = "urn:ietf:params:rtp-hdrext:ssrc-audio-level"
 OFFSET = "urn:ietf:params:rtp-hdrext:toffset"
-
-
-def offer(peer, *lines, key=None, session=()):
-    ip, port = peer.socket.getsockname()
-    return "\r\n".join([
-        "v=0", f"o=- 1 1 IN IP4 {ip}", "s=-", f"c=IN IP4 {ip}", "t=0 0", *session,
-        f"m=audio {port} RTP/SAVPF 111", "a=rtpmap:111 opus/48000/2", "a=rtcp-mux",
-        f"a=crypto:7 {peer.suite} inline:{encode_key(key or peer.rx_key)}", *lines, ""])
-
-
-def answered_key(answer):
-    return base64.b64decode(answer.split("inline:")[1].split()[0])
 
 
 @pytest.mark.parametrize("suite", [CM_80, DOUBLE_128])
