@@ -34,11 +34,32 @@ TH_API size_t th_unprotect_burst(struct th_receiver *receiver, struct th_packet 
 TH_API void th_restore_cryptex_profile(struct th_packet *packet);
 
 /*
- * Says where a stream's next packet is, for a late joiner or after a long pause. The replay window
+ * Says where a stream's next packet is. A receiver finds that by itself, from there on if it has
+ * been told; it needs telling only when an AES-CM stream is beyond its search. The replay window
  * stays. Returns 0, -ENOSPC at the cap on SSRCs, or -EINVAL.
  */
 TH_API int th_receiver_set_roc(struct th_receiver *receiver, uint32_t ssrc, enum th_counter counter,
                                uint32_t roc);
+
+/* How far one count of a stream has come under one key. It holds no secret, and may be stored. */
+struct th_position {
+    uint8_t key_id[16]; /* the start of the SHA-256 of the key */
+    uint64_t next;      /* one above the highest index accepted */
+};
+
+/*
+ * Reads a position, under the key of that count's latest packet. Returns 0, -EINVAL, or -ENOENT if
+ * no such packet has passed since the stream last began.
+ */
+TH_API int th_receiver_get_position(const struct th_receiver *receiver, uint32_t ssrc,
+                                    enum th_counter counter, struct th_position *position);
+/*
+ * Refuses every index below `next` under that key, so that a new session can go on from an earlier
+ * one. The key may come later, as by EKT; other keys are not affected. It never steps back, and
+ * takes no stream's place. Returns 0, -EINVAL or -ENOMEM.
+ */
+TH_API int th_receiver_skip_to(struct th_receiver *receiver, uint32_t ssrc, enum th_counter counter,
+                               const struct th_position *position);
 
 /*
  * Each of these replaces a key, and accepts the old one for `overlap_ms` more. Under the new key a
@@ -57,10 +78,13 @@ TH_API int th_receiver_set_stream_key(struct th_receiver *receiver, uint32_t ssr
  */
 TH_API int th_receiver_set_mki(struct th_receiver *receiver, const uint8_t *mki, size_t len);
 
-/* Keeps the four latest sets. Returns 0, -EINVAL, -ENOMEM, or -EEXIST if another has its SPI. */
+/*
+ * Keeps the four latest sets. Returns 0, -EINVAL, -ENOMEM, or -EEXIST if another has its SPI or if
+ * its key and salt are those of a set that was replaced before.
+ */
 TH_API int th_receiver_add_ekt(struct th_receiver *receiver, const struct th_ekt_params *ekt);
 
-/* Frees a stream's place. Its replay windows go too, so its old packets would pass again. */
+/* Frees a stream's place at once, and wipes its own keys. Its old packets stay refused. */
 TH_API void th_receiver_forget(struct th_receiver *receiver, uint32_t ssrc);
 
 #ifdef __cplusplus

@@ -8,7 +8,7 @@
 extern "C" {
 #endif
 
-/* It never seals two packets under one index, and never forgets an SSRC. */
+/* It never seals two packets under one index, even after their stream has ended. */
 struct th_sender;
 
 /* On failure returns NULL and points `why`, if that is not NULL, at a static message. */
@@ -32,6 +32,9 @@ TH_API int th_sender_skip_to(struct th_sender *sender, uint32_t ssrc, enum th_co
 /* th_sender_skip_to() the start of that rollover. */
 TH_API int th_sender_set_roc(struct th_sender *sender, uint32_t ssrc, enum th_counter counter,
                              uint32_t roc);
+
+/* Frees a stream's place at once. If the SSRC comes back, its indexes go on. */
+TH_API void th_sender_forget(struct th_sender *sender, uint32_t ssrc);
 
 /*
  * Changes the hop key. Its indexes go on, or with `restart` begin again at rollover counter 0.

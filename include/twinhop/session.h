@@ -21,6 +21,8 @@ extern "C" {
 #define TH_PROTECT_GROWTH 100
 #define TH_STREAMS_DEFAULT 1024
 #define TH_STREAMS_MAX 65536
+/* A stream that has been silent this long, or has said BYE, gives up its place to a new one. */
+#define TH_STREAM_SILENCE_MS 2000
 #define TH_OVERLAP_DEFAULT_MS 5000
 #define TH_EKT_SALT_LEN 12
 
@@ -52,7 +54,7 @@ struct th_session_config {
     bool ekt;                               /* every SRTP packet of the hop ends in an EKT field */
     const struct th_ekt_params *ekt_params; /* implies `ekt`; a relay has none */
 
-    unsigned max_streams;      /* SSRCs, of RTP and RTCP together */
+    unsigned max_streams;      /* SSRCs that are live at once, of RTP and RTCP together */
     unsigned overlap_ms;       /* how long a receiver keeps a replaced key */
     const char *crypto_driver; /* as the relay's `crypto` setting */
 };

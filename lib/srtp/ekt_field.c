@@ -4,8 +4,6 @@
 
 #define LEGACY_TYPE 0x01
 #define LENGTH_AND_TYPE 3
-#define CIPHERTEXT_MAX 251
-#define EXTENSION_MAX 1024
 
 size_t th_ekt_field_len(const uint8_t *bytes, size_t len)
 {
@@ -17,8 +15,8 @@ size_t th_ekt_field_len(const uint8_t *bytes, size_t len)
     if (type == LEGACY_TYPE || len < LENGTH_AND_TYPE)
         return 0;
     size_t field_len = th_load16(bytes + len - LENGTH_AND_TYPE);
-    size_t trailer = type == TH_EKT_FULL ? TH_EKT_FULL_TRAILER : LENGTH_AND_TYPE;
-    size_t body_max = type == TH_EKT_FULL ? CIPHERTEXT_MAX : EXTENSION_MAX;
-    return field_len > trailer && field_len <= trailer + body_max && field_len <= len ? field_len
-                                                                                      : 0;
+    bool valid = type == TH_EKT_FULL
+                     ? field_len == TH_EKT_FULL_LEN_128 || field_len == TH_EKT_FULL_LEN_256
+                     : field_len > LENGTH_AND_TYPE && field_len <= TH_EKT_FIELD_MAX;
+    return valid && field_len <= len ? field_len : 0;
 }

@@ -9,6 +9,12 @@ struct th_key_id {
     uint8_t bytes[16];
 };
 
+/* A sorted set of fingerprints. Zeroed, it is empty; its owner frees `ids`. */
+struct th_key_ids {
+    struct th_key_id *ids;
+    size_t count;
+};
+
 struct th_master {
     struct th_layer layer;
     struct th_key_id id;
@@ -21,8 +27,7 @@ struct th_keyring {
     struct th_master *current;
     struct th_master *previous;
     uint64_t previous_until_ms;
-    struct th_key_id *used;
-    size_t used_count;
+    struct th_key_ids used;
 };
 
 uint64_t th_monotonic_ms(void);
@@ -30,6 +35,23 @@ uint64_t th_monotonic_ms(void);
 struct th_key_id th_key_id(const uint8_t *key, size_t len);
 bool th_key_id_equal(const struct th_key_id *a, const struct th_key_id *b);
 
+static inline uint64_t th_key_id_short(const struct th_key_id *id)
+{
+    return th_load64(id->bytes);
+}
+
+bool th_key_ids_have(const struct th_key_ids *set, const struct th_key_id *id);
+/* False if memory ran out. */
+bool th_key_ids_add(struct th_key_ids *set, const struct th_key_id *id);
+
+/* NULL if memory ran out. */
+struct th_master *th_master_new(struct th_crypto *crypto, enum th_suite suite,
+                                const uint8_t *master);
+/* Wipes it, if there is one, and leaves NULL. */
+void th_master_free(struct th_master **master);
+
+/* Takes `key` over as the current one. The caller answers for its history, as `used` omits it. */
+void th_keyring_push(struct th_keyring *ring, struct th_master *key, unsigned overlap_ms);
 /* Returns 0, -EALREADY for the current key, -EEXIST for an earlier one, or -ENOMEM. */
 int th_keyring_install(struct th_keyring *ring, struct th_crypto *crypto, enum th_suite suite,
                        const uint8_t *master, unsigned overlap_ms);

@@ -49,13 +49,24 @@ static enum th_status check_header(const struct th_session *session, const struc
 }
 
 static enum th_status choose_index(const struct th_sealed *sealed, const struct th_master *key,
-                                   uint16_t seq, uint64_t *index)
+                                   uint16_t seq, bool jumped, uint64_t *index)
 {
     uint64_t next = sealed->used.next;
-    *index = sealed->running ? th_index_estimate(next - 1, seq) : next + (uint16_t)(seq - next);
+    *index = sealed->running && !jumped ? th_index_estimate(next - 1, seq)
+                                        : next + (uint16_t)(seq - next);
     if (th_key_exhausted(key->rtp_packets, *index, TH_SRTP_LIMIT))
         return TH_KEY_EXHAUSTED;
     return th_replay_check(&sealed->used, *index);
+}
+
+/* After a relay has withheld half a rollover or more, a new packet's SEQ may look like an old one.
+ */
+static bool has_jumped(const struct th_send_stream *stream, const struct th_seal *seal)
+{
+    if (!seal->relayed || seal->relayed->index < stream->relayed_index + 0x8000)
+        return false;
+    uint64_t gap = seal->relayed->index - stream->relayed_index;
+    return th_rtp_seq(seal->packet->data) == (uint16_t)(stream->hop.used.next - 1 + gap);
 }
 
 static bool use_index(struct th_sealed *sealed, struct th_master *key, uint64_t index)
@@ -121,15 +132,16 @@ static enum th_status prepare(struct th_sender *sender, const struct th_seal *se
     enum th_status status = check_header(session, seal, plan);
     if (status != TH_OK)
         return status;
-    struct th_send_stream *stream = th_streams_get(&session->streams, th_rtp_ssrc(packet->data));
+    struct th_send_stream *stream = th_session_stream(session, th_rtp_ssrc(packet->data));
     if (!stream)
         return TH_STREAM_LIMIT;
     plan->stream = stream;
 
     uint16_t seq = th_rtp_seq(packet->data);
-    status = choose_index(&stream->hop, session->hop.current, seq, &packet->index);
+    status = choose_index(&stream->hop, session->hop.current, seq, has_jumped(stream, seal),
+                          &packet->index);
     if (status == TH_OK && plan->inner)
-        status = choose_index(&stream->inner, plan->inner, seq, &packet->inner_index);
+        status = choose_index(&stream->inner, plan->inner, seq, false, &packet->inner_index);
     if (status == TH_OK)
         status = check_size(sender, seal, plan);
     if (status != TH_OK)
@@ -137,6 +149,8 @@ static enum th_status prepare(struct th_sender *sender, const struct th_seal *se
     if (plan->ekt_len && !write_ekt_field(sender, seal, plan))
         return TH_BAD_EKT;
 
+    if (seal->relayed && packet->index >= stream->hop.used.next)
+        stream->relayed_index = seal->relayed->index;
     packet->rekey_soon = use_index(&stream->hop, session->hop.current, packet->index);
     if (plan->inner)
         packet->rekey_soon |= use_index(&stream->inner, plan->inner, packet->inner_index);
@@ -167,6 +181,7 @@ size_t th_sender_seal(struct th_sender *sender, const struct th_seal *seals, siz
     struct plan plans[TH_BATCH_MAX];
     size_t ready[TH_BATCH_MAX];
     size_t passed = 0;
+    th_session_tick(session);
     th_keyring_expire(&session->inner);
     for (size_t i = 0; i < count; i++) {
         struct th_packet *packet = seals[i].packet;
@@ -215,12 +230,13 @@ static enum th_status seal_rtcp(struct th_session *session, struct th_packet *pa
 {
     if (packet->len < TH_SRTCP_CLEAR_LEN || packet->data[0] >> 6 != 2)
         return TH_MALFORMED;
-    struct th_send_stream *stream = th_streams_get(&session->streams, th_load32(packet->data + 4));
+    struct th_send_stream *stream = th_session_stream(session, th_load32(packet->data + 4));
     if (!stream)
         return TH_STREAM_LIMIT;
     struct th_master *key = session->hop.current;
     if (th_key_exhausted(key->rtcp_packets, stream->rtcp_next, TH_SRTCP_LIMIT))
         return TH_KEY_EXHAUSTED;
+    th_session_note_byes(session, packet->data, packet->len);
     size_t size = packet->size < TH_PACKET_MAX ? packet->size : TH_PACKET_MAX;
     enum th_status status = th_srtcp_seal(session->crypto, &key->layer, packet->data, &packet->len,
                                           size, (uint32_t)stream->rtcp_next);
@@ -234,6 +250,7 @@ static enum th_status seal_rtcp(struct th_session *session, struct th_packet *pa
 
 enum th_status th_protect_rtcp(struct th_sender *sender, struct th_packet *packet)
 {
+    th_session_tick(&sender->session);
     packet->status = seal_rtcp(&sender->session, packet);
     return packet->status;
 }

@@ -1,4 +1,4 @@
-/* The keys of a receiving session: those it is given, and those it learns by EKT. */
+/* Setting up a receiving session, and what an application tells or asks it. */
 #include "srtp/receiver.h"
 
 #include <errno.h>
@@ -6,9 +6,34 @@
 
 #include "srtp/ekt_field.h"
 
+static bool begin_stream(struct th_session *session, uint32_t ssrc, void *record)
+{
+    struct th_receive_stream *stream = record;
+    stream->ssrc = ssrc;
+    return th_stream_keys_restore((struct th_receiver *)session, stream);
+}
+
+static bool end_stream(struct th_session *session, uint32_t ssrc, void *record)
+{
+    struct th_receiver *receiver = (struct th_receiver *)session;
+    struct th_receive_stream *stream = record;
+    for (enum th_counter counter = TH_COUNTER_HOP; counter <= TH_COUNTER_RTCP; counter++) {
+        struct th_stream_count count = {session, &stream->tracks[counter], ssrc, counter};
+        const struct th_keyring *ring =
+            counter == TH_COUNTER_INNER ? th_stream_keyring(receiver, stream) : &session->hop;
+        if (!th_tracks_save(&count, ring->current))
+            return false;
+    }
+    th_stream_keys_clear(&stream->keys);
+    return true;
+}
+
 static const char *set_up(struct th_receiver *receiver, const struct th_session_config *config)
 {
-    const char *why = th_session_init(&receiver->session, config, sizeof(struct th_receive_stream));
+    static const struct th_stream_kind kind = {sizeof(struct th_receive_stream), begin_stream,
+                                               end_stream};
+    receiver->given_keys = (struct th_streams){.record_size = TH_MASTER_MAX, .max = SIZE_MAX};
+    const char *why = th_session_init(&receiver->session, config, &kind);
     if (why)
         return why;
     receiver->overlap_ms = config->overlap_ms ? config->overlap_ms : TH_OVERLAP_DEFAULT_MS;
@@ -39,22 +64,61 @@ void th_receiver_free(struct th_receiver *receiver)
 {
     if (!receiver)
         return;
-    struct th_streams *streams = &receiver->session.streams;
-    while (streams->count > 0)
-        th_receiver_forget(receiver, streams->slots[streams->count - 1].ssrc);
+    const struct th_streams *streams = &receiver->session.streams;
+    for (size_t i = 0; i < streams->count; i++)
+        th_stream_keys_clear(&((struct th_receive_stream *)streams->slots[i].record)->keys);
+    for (size_t i = 0; i < receiver->given_keys.count; i++)
+        explicit_bzero(receiver->given_keys.slots[i].record, TH_MASTER_MAX);
+    th_streams_clear(&receiver->given_keys);
     for (size_t i = 0; i < TH_EKT_SETS; i++)
-        th_ekt_set_clear(&receiver->ekt[i]);
+        th_ekt_set_clear(&receiver->ekt[i].set);
+    free(receiver->used_sets.ids);
     th_session_clear(&receiver->session);
     explicit_bzero(receiver, sizeof(*receiver));
     free(receiver);
 }
 
+static bool key_can_come(const struct th_watermark *mark, const void *context)
+{
+    const struct th_receiver *receiver = context;
+    return mark->ekt_set >= th_receiver_oldest_set(receiver) ||
+           th_session_has_key(&receiver->session, mark->key);
+}
+
+/* A retired key is never accepted again, so its marks have nothing left to refuse. */
+static void drop_retired_marks(struct th_receiver *receiver)
+{
+    th_watermarks_prune(&receiver->session.watermarks, key_can_come, receiver);
+    receiver->session.all_live_until_ms = 0; /* a silent stream may now have room for its marks */
+}
+
+void th_receiver_tick(struct th_receiver *receiver)
+{
+    struct th_session *session = &receiver->session;
+    struct th_keyring *rings[] = {&session->hop, &session->inner};
+    th_session_tick(session);
+    for (size_t i = 0; i < 2; i++) {
+        if (rings[i]->previous && session->now_ms >= rings[i]->previous_until_ms) {
+            th_keyring_expire(rings[i]);
+            drop_retired_marks(receiver);
+        }
+    }
+}
+
+static struct th_receive_stream *get_stream(struct th_receiver *receiver, uint32_t ssrc)
+{
+    th_receiver_tick(receiver);
+    return th_session_stream(&receiver->session, ssrc);
+}
+
 void th_receiver_forget(struct th_receiver *receiver, uint32_t ssrc)
 {
+    th_stream_keys_forget_given(receiver, ssrc);
+    th_session_end_stream(&receiver->session, ssrc);
+    /* If it had to stay, for want of room for its marks, its keys go all the same. */
     struct th_receive_stream *stream = th_streams_find(&receiver->session.streams, ssrc);
     if (stream)
-        th_keyring_clear(&stream->own_keys);
-    th_streams_remove(&receiver->session.streams, ssrc);
+        th_stream_keys_clear(&stream->keys);
 }
 
 int th_receiver_set_roc(struct th_receiver *receiver, uint32_t ssrc, enum th_counter counter,
@@ -62,19 +126,58 @@ int th_receiver_set_roc(struct th_receiver *receiver, uint32_t ssrc, enum th_cou
 {
     if (counter != TH_COUNTER_HOP && counter != TH_COUNTER_INNER)
         return -EINVAL;
-    struct th_receive_stream *stream = th_streams_get(&receiver->session.streams, ssrc);
+    struct th_receive_stream *stream = get_stream(receiver, ssrc);
     if (!stream)
         return -ENOSPC;
-    struct th_tracks *tracks = counter == TH_COUNTER_HOP ? &stream->hop : &stream->inner;
-    tracks->declared = true;
-    tracks->roc = roc;
+    stream->tracks[counter].declared = true;
+    stream->tracks[counter].roc = roc;
+    return 0;
+}
+
+int th_receiver_get_position(const struct th_receiver *receiver, uint32_t ssrc,
+                             enum th_counter counter, struct th_position *position)
+{
+    if ((unsigned)counter > TH_COUNTER_RTCP)
+        return -EINVAL;
+    const struct th_receive_stream *stream = th_streams_find(&receiver->session.streams, ssrc);
+    if (!stream)
+        return -ENOENT;
+    const struct th_track *track = &stream->tracks[counter].track[stream->tracks[counter].latest];
+    if (track->replay.next == 0)
+        return -ENOENT;
+    memcpy(position->key_id, track->key.bytes, sizeof(position->key_id));
+    position->next = track->replay.next;
+    return 0;
+}
+
+int th_receiver_skip_to(struct th_receiver *receiver, uint32_t ssrc, enum th_counter counter,
+                        const struct th_position *position)
+{
+    if ((unsigned)counter > TH_COUNTER_RTCP ||
+        position->next > (counter == TH_COUNTER_RTCP ? TH_SRTCP_LIMIT : TH_SRTP_LIMIT))
+        return -EINVAL;
+    struct th_key_id key;
+    memcpy(key.bytes, position->key_id, sizeof(key.bytes));
+    struct th_watermark *mark = th_watermarks_raise(
+        &receiver->session.watermarks, th_watermark_of(&key, ssrc, counter), position->next);
+    if (!mark)
+        return -ENOMEM;
+    /* A key that the session does not have yet may still come. */
+    if (!th_session_has_key(&receiver->session, mark->key))
+        mark->ekt_set = TH_KEEP_ALWAYS;
+    struct th_receive_stream *stream = th_streams_find(&receiver->session.streams, ssrc);
+    if (stream)
+        th_tracks_skip_to(&stream->tracks[counter], &key, position->next);
     return 0;
 }
 
 static int replace_key(struct th_receiver *receiver, struct th_keyring *ring, const uint8_t *key,
                        size_t len)
 {
+    bool cuts_overlap = ring->previous;
     int error = th_session_install(&receiver->session, ring, key, len, receiver->overlap_ms);
+    if (!error && cuts_overlap)
+        drop_retired_marks(receiver);
     return error == -EALREADY ? 0 : error;
 }
 
@@ -96,69 +199,73 @@ int th_receiver_rekey_inner(struct th_receiver *receiver, const uint8_t *key, si
 int th_receiver_set_stream_key(struct th_receiver *receiver, uint32_t ssrc,
                                const uint8_t *inner_key, size_t len)
 {
-    struct th_receive_stream *stream = th_streams_get(&receiver->session.streams, ssrc);
-    return stream ? replace_key(receiver, &stream->own_keys, inner_key, len) : -ENOSPC;
+    struct th_receive_stream *stream = get_stream(receiver, ssrc);
+    return stream ? th_stream_keys_give(receiver, stream, inner_key, len) : -ENOSPC;
 }
 
-/* Also gives the set's number, counted from 1 in the order of adding. */
-static const struct th_ekt_set *find_set(const struct th_receiver *receiver, uint16_t spi,
-                                         uint64_t *number)
+static const struct th_numbered_set *find_set(const struct th_receiver *receiver, uint16_t spi)
 {
-    uint64_t added = receiver->ekt_sets_added;
-    for (*number = added; *number > 0 && added - *number < TH_EKT_SETS; --*number)
-        if (receiver->ekt[*number % TH_EKT_SETS].spi == spi)
-            return &receiver->ekt[*number % TH_EKT_SETS];
+    for (size_t i = 0; i < TH_EKT_SETS; i++)
+        if (receiver->ekt[i].number && receiver->ekt[i].set.spi == spi)
+            return &receiver->ekt[i];
     return NULL;
+}
+
+uint32_t th_receiver_oldest_set(const struct th_receiver *receiver)
+{
+    uint32_t number = receiver->ekt[TH_EKT_SETS - 1].number;
+    return number ? number : 1;
+}
+
+/* Returns 0, -EALREADY if the receiver has the set, or an error for the application. */
+static int number_set(struct th_receiver *receiver, struct th_numbered_set *added)
+{
+    const struct th_key_id *id = &added->set.id;
+    const struct th_numbered_set *known = find_set(receiver, added->set.spi);
+    if (known)
+        return th_key_id_equal(&known->set.id, id) ? -EALREADY : -EEXIST;
+    /* Anyone can change a field's SPI, so one key under two SPIs must count as one set. */
+    added->number = receiver->ekt[0].number;
+    if (th_key_id_equal(&receiver->ekt[0].set.id, id))
+        return 0;
+    if (th_key_ids_have(&receiver->used_sets, id))
+        return -EEXIST;
+    added->number++;
+    return th_key_ids_add(&receiver->used_sets, id) ? 0 : -ENOMEM;
 }
 
 int th_receiver_add_ekt(struct th_receiver *receiver, const struct th_ekt_params *ekt)
 {
     if (!receiver->session.ekt || !receiver->session.is_double)
         return -EINVAL;
-    struct th_ekt_set set;
-    int error = th_ekt_set_init(&set, ekt, false);
+    struct th_numbered_set added;
+    int error = th_ekt_set_init(&added.set, ekt, false);
     if (error)
         return error;
-    uint64_t number = 0;
-    const struct th_ekt_set *known = find_set(receiver, set.spi, &number);
-    if (known) {
-        error = th_key_id_equal(&known->id, &set.id) ? 0 : -EEXIST;
-        th_ekt_set_clear(&set);
-        return error;
+    error = number_set(receiver, &added);
+    if (error) {
+        th_ekt_set_clear(&added.set);
+        return error == -EALREADY ? 0 : error;
     }
-    struct th_ekt_set *place = &receiver->ekt[++receiver->ekt_sets_added % TH_EKT_SETS];
-    th_ekt_set_clear(place);
-    *place = set;
-    explicit_bzero(&set, sizeof(set));
+    th_ekt_set_clear(&receiver->ekt[TH_EKT_SETS - 1].set);
+    memmove(receiver->ekt + 1, receiver->ekt, (TH_EKT_SETS - 1) * sizeof(added));
+    receiver->ekt[0] = added;
+    explicit_bzero(&added, sizeof(added));
+    drop_retired_marks(receiver);
     return 0;
 }
 
 enum th_status th_receiver_read_ekt(const struct th_receiver *receiver, uint32_t ssrc,
                                     const uint8_t *field, size_t len, struct th_announcement *out)
 {
-    out->rank = 0;
-    if (receiver->ekt_sets_added == 0 || field[len - 1] != TH_EKT_FULL)
+    out->set = 0;
+    if (receiver->ekt[0].number == 0 || field[len - 1] != TH_EKT_FULL)
         return TH_OK;
-    uint64_t number = 0;
-    const struct th_ekt_set *set = find_set(receiver, th_ekt_spi(field, len), &number);
-    if (!set ||
-        !th_ekt_read(set, field, len, th_session_key_len(&receiver->session), &out->message))
+    const struct th_numbered_set *found = find_set(receiver, th_ekt_spi(field, len));
+    if (!found || !th_ekt_read(&found->set, field, len, th_session_key_len(&receiver->session),
+                               &out->message))
         return TH_BAD_EKT;
     if (out->message.ssrc == ssrc) /* step 5: another stream's field is only discarded */
-        out->rank = number << 16 | out->message.epoch;
+        out->set = found->number;
     return TH_OK;
-}
-
-/*
- * No tag covers the epoch, so a relay could raise it on an old field. The keyring refuses a key
- * that it has had, and the epoch then stays where it was.
- */
-void th_receiver_learn(struct th_receiver *receiver, struct th_receive_stream *stream,
-                       const struct th_announcement *announcement)
-{
-    struct th_session *session = &receiver->session;
-    if (announcement->rank > stream->ekt_rank &&
-        th_session_install(session, &stream->own_keys, announcement->message.master,
-                           th_suite_master_len(session->suite), receiver->overlap_ms) == 0)
-        stream->ekt_rank = announcement->rank;
 }

@@ -109,7 +109,7 @@ size_t th_relay_seal_burst(struct th_sender *to, const struct th_receiver *from,
     size_t passed = 0;
     for (size_t i = 0; i < count; i++) {
         struct th_seal *seal = &seals[taken++];
-        *seal = (struct th_seal){.packet = &forwards[i].out, .relayed = true};
+        *seal = (struct th_seal){.packet = &forwards[i].out, .relayed = forwards[i].opened};
         seal->packet->status =
             route == TH_OK ? rewrite(&forwards[i], to->session.is_double, seal) : route;
         if (taken == TH_BATCH_MAX || i + 1 == count) {

@@ -7,10 +7,60 @@
 #include <stdlib.h>
 
 #define ANNOUNCE_MS 250 /* RFC 8870 4.3.1 */
+#define RELAYED_INDEX (TH_COUNTER_RTCP + 1)
+
+/* A sender's indexes go on across its keys, so its marks name none. */
+static struct th_watermark_name mark_of(uint32_t ssrc, unsigned counter)
+{
+    return (struct th_watermark_name){.ssrc = ssrc, .counter = counter};
+}
+
+static void resume(struct th_sealed *sealed, const struct th_watermark *mark)
+{
+    if (!mark)
+        return;
+    th_replay_resume(&sealed->used, mark->next);
+    sealed->running = mark->running;
+}
+
+static bool begin_stream(struct th_session *session, uint32_t ssrc, void *record)
+{
+    const struct th_watermarks *marks = &session->watermarks;
+    struct th_send_stream *stream = record;
+    resume(&stream->hop, th_watermarks_find(marks, mark_of(ssrc, TH_COUNTER_HOP)));
+    resume(&stream->inner, th_watermarks_find(marks, mark_of(ssrc, TH_COUNTER_INNER)));
+    stream->rtcp_next = th_watermarks_next(marks, mark_of(ssrc, TH_COUNTER_RTCP));
+    stream->relayed_index = th_watermarks_next(marks, mark_of(ssrc, RELAYED_INDEX));
+    return true;
+}
+
+static bool save(struct th_session *session, struct th_watermark_name name, uint64_t next,
+                 bool running)
+{
+    if (next == 0)
+        return true;
+    struct th_watermark *mark = th_watermarks_raise(&session->watermarks, name, next);
+    if (mark)
+        mark->running = running;
+    return mark;
+}
+
+static bool end_stream(struct th_session *session, uint32_t ssrc, void *record)
+{
+    const struct th_send_stream *stream = record;
+    const struct th_sealed *hop = &stream->hop;
+    const struct th_sealed *inner = &stream->inner;
+    return save(session, mark_of(ssrc, TH_COUNTER_HOP), hop->used.next, hop->running) &&
+           save(session, mark_of(ssrc, TH_COUNTER_INNER), inner->used.next, inner->running) &&
+           save(session, mark_of(ssrc, TH_COUNTER_RTCP), stream->rtcp_next, false) &&
+           save(session, mark_of(ssrc, RELAYED_INDEX), stream->relayed_index, false);
+}
 
 static const char *set_up(struct th_sender *sender, const struct th_session_config *config)
 {
-    const char *why = th_session_init(&sender->session, config, sizeof(struct th_send_stream));
+    static const struct th_stream_kind kind = {sizeof(struct th_send_stream), begin_stream,
+                                               end_stream};
+    const char *why = th_session_init(&sender->session, config, &kind);
     if (why || (!config->inner_key && !config->ekt_params))
         return why;
     switch (th_sender_rekey_inner(sender, config->inner_key, config->inner_key_len,
@@ -54,7 +104,8 @@ int th_sender_skip_to(struct th_sender *sender, uint32_t ssrc, enum th_counter c
     if ((unsigned)counter > TH_COUNTER_RTCP ||
         index > (counter == TH_COUNTER_RTCP ? TH_SRTCP_LIMIT : TH_SRTP_LIMIT))
         return -EINVAL;
-    struct th_send_stream *stream = th_streams_get(&sender->session.streams, ssrc);
+    th_session_tick(&sender->session);
+    struct th_send_stream *stream = th_session_stream(&sender->session, ssrc);
     if (!stream)
         return -ENOSPC;
     if (counter == TH_COUNTER_RTCP) {
@@ -79,6 +130,17 @@ int th_sender_set_roc(struct th_sender *sender, uint32_t ssrc, enum th_counter c
     return th_sender_skip_to(sender, ssrc, counter, (uint64_t)roc << 16);
 }
 
+void th_sender_forget(struct th_sender *sender, uint32_t ssrc)
+{
+    th_session_end_stream(&sender->session, ssrc);
+}
+
+static bool is_inner(const struct th_watermark *mark, const void *context)
+{
+    (void)context;
+    return mark->counter == TH_COUNTER_INNER;
+}
+
 int th_sender_rekey(struct th_sender *sender, const uint8_t *key, size_t len, bool restart)
 {
     struct th_session *session = &sender->session;
@@ -90,6 +152,8 @@ int th_sender_rekey(struct th_sender *sender, const uint8_t *key, size_t len, bo
         stream->hop = (struct th_sealed){0};
         stream->rtcp_next = 0;
     }
+    if (restart)
+        th_watermarks_prune(&session->watermarks, is_inner, NULL);
     return 0;
 }
 

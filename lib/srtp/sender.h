@@ -13,9 +13,11 @@ struct th_sealed {
 };
 
 struct th_send_stream {
+    struct th_activity activity;
     struct th_sealed hop;
     struct th_sealed inner;
     uint64_t rtcp_next;
+    uint64_t relayed_index; /* that the highest relayed packet had on the hop it came by */
     uint64_t full_field_due_ms;
     uint8_t full_fields; /* sent for the current inner key, counted up to three */
 };
@@ -28,9 +30,9 @@ struct th_sender {
 
 /* One packet on its way through th_sender_seal(). */
 struct th_seal {
-    struct th_packet *packet; /* skipped unless its status is TH_OK */
-    bool relayed;             /* the inner layer is there already */
-    const uint8_t *ekt_field; /* to pass on, from outside the packet's buffer; or NULL */
+    struct th_packet *packet;        /* skipped unless its status is TH_OK */
+    const struct th_packet *relayed; /* what a relay made it from, inner layer and all; or NULL */
+    const uint8_t *ekt_field;        /* to pass on, from outside the packet's buffer; or NULL */
     size_t ekt_len;
 };
 

@@ -37,7 +37,7 @@ static const char *take_privacy(struct th_session *session, const struct th_sess
 }
 
 const char *th_session_init(struct th_session *session, const struct th_session_config *config,
-                            size_t stream_size)
+                            const struct th_stream_kind *kind)
 {
     const char *why = check_keys(config);
     if (!why)
@@ -53,7 +53,10 @@ const char *th_session_init(struct th_session *session, const struct th_session_
     session->suite = config->suite;
     session->is_double = th_suite_is_double(config->suite);
     session->ekt = config->ekt || config->ekt_params;
-    session->streams.record_size = stream_size;
+    session->kind = kind;
+    session->silence_ms = TH_STREAM_SILENCE_MS;
+    session->watermarks.max = TH_WATERMARKS_MAX;
+    session->streams.record_size = kind->size;
     session->streams.max = config->max_streams ? config->max_streams : TH_STREAMS_DEFAULT;
     th_batch_init(&session->batch, session->crypto);
     if (th_session_install(session, &session->hop, config->key, config->key_len, 0) < 0)
@@ -66,6 +69,7 @@ void th_session_clear(struct th_session *session)
     th_keyring_clear(&session->hop);
     th_keyring_clear(&session->inner);
     th_streams_clear(&session->streams);
+    th_watermarks_clear(&session->watermarks);
     if (session->crypto)
         th_crypto_free(session->crypto);
 }
@@ -86,6 +90,16 @@ int th_session_install(struct th_session *session, struct th_keyring *ring, cons
         th_layer_set_mki(&ring->current->layer, session->mki, session->mki_len);
     }
     return error;
+}
+
+bool th_session_has_key(const struct th_session *session, uint64_t id)
+{
+    const struct th_master *keys[] = {session->hop.current, session->hop.previous,
+                                      session->inner.current, session->inner.previous};
+    for (size_t i = 0; i < sizeof(keys) / sizeof(keys[0]); i++)
+        if (keys[i] && th_key_id_short(&keys[i]->id) == id)
+            return true;
+    return false;
 }
 
 int th_session_set_mki(struct th_session *session, const uint8_t *mki, size_t len)

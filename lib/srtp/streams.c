@@ -1,6 +1,5 @@
 #include "srtp/streams.h"
 
-#include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -63,6 +62,20 @@ void th_streams_remove(struct th_streams *streams, uint32_t ssrc)
     struct th_stream_slot *slot = &streams->slots[at];
     free(slot->record);
     memmove(slot, slot + 1, (--streams->count - at) * sizeof(*slot));
+}
+
+void th_streams_remove_if(struct th_streams *streams,
+                          bool (*done)(uint32_t ssrc, void *record, void *context), void *context)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < streams->count; i++) {
+        struct th_stream_slot slot = streams->slots[i];
+        if (done(slot.ssrc, slot.record, context))
+            free(slot.record);
+        else
+            streams->slots[kept++] = slot;
+    }
+    streams->count = kept;
 }
 
 void th_streams_clear(struct th_streams *streams)

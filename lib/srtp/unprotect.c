@@ -1,8 +1,9 @@
 /*
  * Opening (RFC 8723 5.3): one pass over the burst for the hop layer, and one for the inner layer.
  *
- * A packet of a steady stream has one possible key and index, and joins a batch. Any other waits
- * for the packets before it, and then has its possibilities tried one by one.
+ * A packet of a steady stream has one likely key and index, and joins a batch. Any other, and any
+ * that fails there, waits for the packets before it. It then has its possibilities tried one by
+ * one, and at last its rollover counter is sought.
  */
 #include "rtp/extension.h"
 #include "srtp/ekt_field.h"
@@ -11,7 +12,9 @@
 
 struct opening {
     struct th_packet *packet;
-    struct th_receive_stream *stream; /* NULL until a new stream authenticates */
+    const uint8_t *copy;              /* of the packet as this pass found it */
+    struct th_receive_stream *stream; /* NULL until the hop layer authenticates */
+    struct th_stream_count count;
     size_t header_len;
     size_t ekt_len;
     bool relaying;
@@ -23,8 +26,10 @@ struct opening {
 /* What the two layers do differently. */
 struct pass {
     void (*plan)(struct th_receiver *, struct opening *, struct th_attempts *);
-    /* Adds the open of `attempt`, from `src`: the packet's own bytes, or a copy of them. */
-    void (*add)(struct th_batch *, struct opening *, const uint8_t *src);
+    /* Adds the open of `attempt`, from the copy into the packet. */
+    void (*add)(struct th_batch *, struct opening *);
+    /* Seeks the index of `attempt`, under its key. */
+    bool (*find)(struct th_receiver *, struct opening *, uint64_t from_index);
     enum th_status (*accept)(struct th_receiver *, struct opening *);
     enum th_status forged;
 };
@@ -51,17 +56,25 @@ static enum th_status parse(const struct th_session *session, struct opening *op
 static void plan_hop(struct th_receiver *receiver, struct opening *opening,
                      struct th_attempts *attempts)
 {
-    const uint8_t *rtp = opening->packet->data;
-    opening->stream = th_streams_find(&receiver->session.streams, th_rtp_ssrc(rtp));
-    th_tracks_plan(opening->stream ? &opening->stream->hop : NULL, &receiver->session.hop,
-                   th_rtp_seq(rtp), NULL, attempts);
+    const struct th_keyring *ring = &receiver->session.hop;
+    struct th_master *keys[TH_KEYS_TRIED] = {ring->current, ring->previous};
+    memcpy(attempts->keys, keys, sizeof(keys));
+    opening->count = th_receiver_find_count(receiver, th_rtp_ssrc(opening->copy), TH_COUNTER_HOP);
+    th_tracks_plan(&opening->count, th_rtp_seq(opening->copy), NULL, attempts);
 }
 
-static void add_hop(struct th_batch *batch, struct opening *opening, const uint8_t *src)
+static void add_hop(struct th_batch *batch, struct opening *opening)
 {
     struct th_packet *packet = opening->packet;
-    th_batch_add_open(batch, &opening->attempt.key->layer, src, packet->len, opening->header_len,
-                      packet->data, opening->attempt.index, &packet->status);
+    th_batch_add_open(batch, &opening->attempt.key->layer, opening->copy, packet->len,
+                      opening->header_len, packet->data, opening->attempt.index, &packet->status);
+}
+
+static bool find_hop(struct th_receiver *receiver, struct opening *opening, uint64_t from_index)
+{
+    return th_rollover_find(receiver->session.crypto, &opening->attempt.key->layer, opening->copy,
+                            opening->packet->len, opening->header_len, from_index,
+                            receiver->scratch, &opening->attempt.index);
 }
 
 static bool has_inner(const struct th_session *session, const struct th_packet *packet)
@@ -100,18 +113,16 @@ static enum th_status accept_hop(struct th_receiver *receiver, struct opening *o
     uint32_t ssrc = th_rtp_ssrc(packet->data);
     const uint8_t *ekt_field = packet->data + packet->len;
 
-    /* The hop's tag does not cover the field, so a copy with a spoilt one must not use the index.
-     */
+    /* No tag covers the field, so a copy with a spoilt one must not use up the index. */
     if (opening->ekt_len && !opening->relaying &&
         th_receiver_read_ekt(receiver, ssrc, ekt_field, opening->ekt_len, &opening->announcement) !=
             TH_OK)
         return TH_BAD_EKT;
-    if (!opening->stream)
-        opening->stream = th_streams_get(&session->streams, ssrc);
+    opening->stream = th_session_stream(session, ssrc);
     if (!opening->stream)
         return TH_STREAM_LIMIT;
-    enum th_status status =
-        th_tracks_commit(&opening->stream->hop, &session->hop, &opening->attempt);
+    opening->count = th_receiver_count(receiver, opening->stream, TH_COUNTER_HOP);
+    enum th_status status = th_tracks_commit(&opening->count, &session->hop, &opening->attempt);
     if (status != TH_OK)
         return status;
 
@@ -123,39 +134,50 @@ static enum th_status accept_hop(struct th_receiver *receiver, struct opening *o
     return read_plaintext(session, opening);
 }
 
-static struct th_keyring *inner_keys(struct th_receiver *receiver, const struct opening *opening)
-{
-    struct th_keyring *own = &opening->stream->own_keys;
-    return own->current ? own : &receiver->session.inner;
-}
-
 /* A field that repeats a known key still gives the rollover counter, which the tag then proves. */
 static void plan_inner(struct th_receiver *receiver, struct opening *opening,
                        struct th_attempts *attempts)
 {
     const struct th_announcement *announcement = &opening->announcement;
-    th_receiver_learn(receiver, opening->stream, announcement);
-    th_keyring_expire(&opening->stream->own_keys);
-    th_tracks_plan(&opening->stream->inner, inner_keys(receiver, opening),
-                   opening->packet->original_seq,
-                   announcement->rank ? &announcement->message.roc : NULL, attempts);
+    if (announcement->set)
+        th_stream_keys_announce(receiver, opening->stream, announcement);
+    th_stream_keys_list(receiver, opening->stream, attempts->keys);
+    opening->count = th_receiver_count(receiver, opening->stream, TH_COUNTER_INNER);
+    th_tracks_plan(&opening->count, opening->packet->original_seq,
+                   announcement->set ? &announcement->message.roc : NULL, attempts);
 }
 
-static void add_inner(struct th_batch *batch, struct opening *opening, const uint8_t *src)
+static size_t inner_len(const struct opening *opening)
+{
+    return opening->packet->len - opening->header_len - TH_GCM_TAG_LEN;
+}
+
+static void add_inner(struct th_batch *batch, struct opening *opening)
 {
     struct th_packet *packet = opening->packet;
     size_t start = opening->header_len;
     packet->status = TH_OK;
-    th_batch_add_inner(batch, &opening->attempt.key->layer, &opening->inner_header, src + start,
-                       packet->data + start, packet->len - start - TH_GCM_TAG_LEN,
+    th_batch_add_inner(batch, &opening->attempt.key->layer, &opening->inner_header,
+                       opening->copy + start, packet->data + start, inner_len(opening),
                        opening->attempt.index, &packet->status);
+}
+
+static bool find_inner(struct th_receiver *receiver, struct opening *opening, uint64_t from_index)
+{
+    (void)from_index;
+    const uint8_t *header = opening->inner_header.bytes;
+    return th_rollover_solve(receiver->session.crypto, &opening->attempt.key->layer, header,
+                             th_rtp_csrc_end(header), opening->copy + opening->header_len,
+                             inner_len(opening), receiver->scratch, &opening->attempt.index);
 }
 
 static enum th_status accept_inner(struct th_receiver *receiver, struct opening *opening)
 {
     struct th_packet *packet = opening->packet;
-    enum th_status status =
-        th_tracks_commit(&opening->stream->inner, inner_keys(receiver, opening), &opening->attempt);
+    enum th_status status = th_stream_keys_use(receiver, opening->stream, &opening->attempt);
+    if (status == TH_OK)
+        status = th_tracks_commit(&opening->count, th_stream_keyring(receiver, opening->stream),
+                                  &opening->attempt);
     if (status != TH_OK)
         return status;
     packet->inner_index = opening->attempt.index;
@@ -166,8 +188,9 @@ static enum th_status accept_inner(struct th_receiver *receiver, struct opening 
     return TH_OK;
 }
 
-static const struct pass hop_pass = {plan_hop, add_hop, accept_hop, TH_AUTH};
-static const struct pass inner_pass = {plan_inner, add_inner, accept_inner, TH_INNER_AUTH};
+static const struct pass hop_pass = {plan_hop, add_hop, find_hop, accept_hop, TH_AUTH};
+static const struct pass inner_pass = {plan_inner, add_inner, find_inner, accept_inner,
+                                       TH_INNER_AUTH};
 
 static void conclude(struct th_receiver *receiver, const struct pass *pass, struct opening *opening)
 {
@@ -178,53 +201,116 @@ static void conclude(struct th_receiver *receiver, const struct pass *pass, stru
         packet->status = pass->forged;
 }
 
-static void open_alone(struct th_receiver *receiver, const struct pass *pass,
+static void try_attempt(struct th_receiver *receiver, const struct pass *pass,
+                        struct opening *opening)
+{
+    pass->add(&receiver->session.batch, opening);
+    th_batch_open(&receiver->session.batch);
+}
+
+/*
+ * Guessing makes a 32-bit tag easier to forge, and one lucky forgery would move the window out of
+ * the stream's reach. So the packet is dropped, and its index is used once a second one agrees.
+ */
+static void await_confirmation(struct th_session *session, const struct opening *opening)
+{
+    struct th_receive_stream *stream = th_session_stream(session, opening->count.ssrc);
+    if (stream)
+        stream->tracks[TH_COUNTER_HOP].unconfirmed = opening->attempt.index + 1;
+}
+
+static bool seek_index(struct th_receiver *receiver, const struct pass *pass,
+                       struct opening *opening, const struct th_attempts *attempts)
+{
+    for (size_t i = 0; i < TH_KEYS_TRIED; i++) {
+        struct th_master *key = opening->attempt.key = attempts->keys[i];
+        uint64_t from[2];
+        unsigned count = key ? th_tracks_search_from(&opening->count, key, from) : 0;
+        for (unsigned j = 0; j < count; j++)
+            if (pass->find(receiver, opening, from[j]))
+                return true;
+    }
+    return false;
+}
+
+/* Returns whether it authenticated, and so may have changed its stream's keys. */
+static bool open_alone(struct th_receiver *receiver, const struct pass *pass,
                        struct opening *opening)
 {
     struct th_packet *packet = opening->packet;
     struct th_attempts attempts;
     pass->plan(receiver, opening, &attempts);
-    memcpy(receiver->scratch, packet->data, packet->len);
     packet->status = TH_AUTH;
     for (unsigned i = 0; i < attempts.count && packet->status == TH_AUTH; i++) {
         opening->attempt = attempts.list[i];
-        pass->add(&receiver->session.batch, opening, receiver->scratch);
-        th_batch_open(&receiver->session.batch);
+        try_attempt(receiver, pass, opening);
     }
+    if (packet->status == TH_AUTH && seek_index(receiver, pass, opening, &attempts) &&
+        th_tracks_allow(&opening->count, &opening->attempt, &attempts)) {
+        if (th_layer_has_short_tag(&opening->attempt.key->layer))
+            await_confirmation(&receiver->session, opening);
+        else
+            try_attempt(receiver, pass, opening);
+    }
+    bool authentic = packet->status == TH_OK;
     if (packet->status == TH_AUTH && attempts.refusal != TH_OK)
         packet->status = attempts.refusal;
     conclude(receiver, pass, opening);
+    return authentic;
 }
 
 /* A packet that brings a key is never planned while a batch holds the keys that it may replace. */
 static bool join_batch(struct th_receiver *receiver, const struct pass *pass,
                        struct opening *opening)
 {
-    if (opening->announcement.rank)
+    if (opening->announcement.set)
         return false;
     struct th_attempts attempts;
     pass->plan(receiver, opening, &attempts);
-    if (!attempts.steady || attempts.count != 1)
+    if (!attempts.steady)
         return false;
     opening->attempt = attempts.list[0];
-    pass->add(&receiver->session.batch, opening, opening->packet->data);
+    pass->add(&receiver->session.batch, opening);
     return true;
+}
+
+/* Once a packet has opened in some other way, what was planned for those after it is out of date.
+ */
+static void run_batch(struct th_receiver *receiver, const struct pass *pass,
+                      struct opening **openings, size_t count)
+{
+    th_batch_open(&receiver->session.batch);
+    bool outdated = false;
+    for (size_t i = 0; i < count; i++) {
+        if (outdated || openings[i]->packet->status == TH_AUTH)
+            outdated |= open_alone(receiver, pass, openings[i]);
+        else
+            conclude(receiver, pass, openings[i]);
+    }
 }
 
 static void run_pass(struct th_receiver *receiver, const struct pass *pass,
                      struct opening **openings, size_t count)
 {
-    size_t next = 0;
-    while (next < count) {
-        size_t first = next;
-        while (next < count && join_batch(receiver, pass, openings[next]))
-            next++;
-        th_batch_open(&receiver->session.batch);
-        for (; first < next; first++)
-            conclude(receiver, pass, openings[first]);
-        if (next < count)
-            open_alone(receiver, pass, openings[next++]);
+    size_t first = 0;
+    size_t copied = 0;
+    for (size_t i = 0; i < count; i++) {
+        const struct th_packet *packet = openings[i]->packet;
+        if (packet->len > sizeof(receiver->copies) - copied) {
+            run_batch(receiver, pass, openings + first, i - first);
+            first = i;
+            copied = 0;
+        }
+        openings[i]->copy = memcpy(receiver->copies + copied, packet->data, packet->len);
+        copied += packet->len;
+        if (join_batch(receiver, pass, openings[i]))
+            continue;
+        run_batch(receiver, pass, openings + first, i - first);
+        open_alone(receiver, pass, openings[i]);
+        first = i + 1;
+        copied = 0;
     }
+    run_batch(receiver, pass, openings + first, count - first);
 }
 
 static size_t open_chunk(struct th_receiver *receiver, struct th_packet *packets, size_t count,
@@ -259,8 +345,7 @@ static size_t open_chunk(struct th_receiver *receiver, struct th_packet *packets
 size_t th_receiver_open(struct th_receiver *receiver, struct th_packet *packets, size_t count,
                         bool relaying)
 {
-    th_keyring_expire(&receiver->session.hop);
-    th_keyring_expire(&receiver->session.inner);
+    th_receiver_tick(receiver);
     size_t passed = 0;
     for (size_t done = 0; done < count; done += TH_BATCH_MAX) {
         size_t left = count - done;

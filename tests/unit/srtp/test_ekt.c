@@ -1,67 +1,5 @@
 /* Encrypted Key Transport (RFC 8870). */
-#include "srtp/ekt_field.h"
-#include "srtp/receiver.h"
-#include "srtp/sender.h"
-#include "support.h"
-
-#define FULL_LEN 47 /* with a 128-bit key */
-
-static const struct th_ekt_params *params(uint16_t spi)
-{
-    static struct th_ekt_params sets[8];
-    sets[spi] = (struct th_ekt_params){
-        .key = key(40 + spi), .key_len = spi == 2 ? 32 : 16, .salt = key(50 + spi), .spi = spi};
-    return &sets[spi];
-}
-
-static struct th_session_config with_ekt(enum th_suite suite, unsigned key_number)
-{
-    struct th_session_config config = config_of(suite, key_number);
-    config.inner_key = NULL;
-    config.ekt_params = params(1);
-    config.overlap_ms = 600000;
-    return config;
-}
-
-static struct th_session_config carrying(unsigned key_number)
-{
-    struct th_session_config config = with_ekt(DOUBLE, key_number);
-    config.ekt_params = NULL;
-    config.ekt = true;
-    return config;
-}
-
-static bool is_full(const struct th_packet *wire)
-{
-    return wire->data[wire->len - 1] == TH_EKT_FULL;
-}
-
-/* These set the sender's timers, so that no test depends on the clock. */
-static struct th_packet *send_when(struct th_sender *sender, uint16_t seq, bool full_field_due)
-{
-    struct th_send_stream *stream = th_streams_get(&sender->session.streams, SSRC);
-    stream->full_field_due_ms = full_field_due ? th_monotonic_ms() : UINT64_MAX;
-    return sealed(sender, media(SSRC, seq));
-}
-
-static void keep_old_key(struct th_sender *sender, bool keep)
-{
-    sender->session.inner.previous_until_ms = keep ? UINT64_MAX : 0;
-}
-
-static struct th_packet *with_field(const struct th_packet *wire, const uint8_t *field, size_t len)
-{
-    struct th_packet *p = copy_of(wire);
-    p->len -= th_ekt_field_len(p->data, p->len);
-    memcpy(p->data + p->len, field, len);
-    p->len += len;
-    return p;
-}
-
-static const uint8_t *full_field_of(const struct th_packet *wire)
-{
-    return wire->data + wire->len - FULL_LEN;
-}
+#include "ekt_support.h"
 
 /* The ciphertext is from the RFC 5649 key wrap of Python's cryptography package. */
 static void full_field_follows_the_srtp_packet(void)
@@ -132,7 +70,7 @@ static void late_joiner_and_long_pause_through_a_relay(void)
     th_sender_set_roc(sender, SSRC, TH_COUNTER_INNER, 77);
     uint16_t seq = 0;
     uint16_t out_seq = 0;
-    const enum th_status before_a_full_field[] = {TH_NO_KEY, TH_INNER_AUTH};
+    const enum th_status before_a_full_field[] = {TH_NO_KEY, TH_OK};
     for (size_t round = 0; round < 2; round++) {
         for (size_t withheld = 0; withheld < 7; withheld++, seq += 20000)
             CU_ASSERT_EQUAL(th_relay_open(from, send_when(sender, seq, false)), TH_OK);

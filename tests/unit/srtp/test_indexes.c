@@ -220,6 +220,7 @@ static void field_ssrc_flood(void)
 {
     struct th_session_config config = config_of(GCM, 1);
     struct th_receiver *receiver = receiver_of(config);
+    receiver->session.silence_ms = 600000; /* they all stay live, however slow the machine */
     config.max_streams = TH_STREAMS_MAX;
     struct th_sender *senders[] = {sender_of(config), sender_of(config)};
     struct th_packet *packet = media(0, 1);
@@ -247,6 +248,7 @@ static void field_ssrc_flood(void)
 
     config.max_streams = 1;
     struct th_sender *small = sender_of(config);
+    small->session.silence_ms = 600000;
     sealed(small, media(1, 1));
     CU_ASSERT_EQUAL(th_protect(small, media(2, 1)), TH_STREAM_LIMIT);
 }
