@@ -13,40 +13,16 @@ from OpenSSL import SSL
 from harness import (CM_80, GCM_128, GCM_256, ROOT, encode_key, new_key, one_byte, peer_path,
                      wait_until)
 from harness.layer import Layer
-from harness.webrtc import (LEVEL, PROFILES, Client, counters, is_rtp, mint, request,
-                            wait_for_counters, wait_until_empty)
+from harness.webrtc import (LEVEL, PROFILES, Client, assert_flows, assert_refused, counters, is_rtp,
+                            mint, pair, posted, request, start, wait_for_counters,
+                            wait_until_empty)
 
 CHANGE_CIPHER_SPEC, HANDSHAKE = 20, 22
-
-
-def start(lab, webrtc=None, **options):
-    return lab.relay(webrtc={"listen": f"127.0.0.1:{lab.free_port()}", **(webrtc or {})}, **options)
 
 
 @pytest.fixture
 def relay(lab):
     return start(lab)
-
-
-def pair(relay):
-    return Client(relay, "publish").connect(), Client(relay, "watch").connect()
-
-
-def assert_flows(publisher, viewer):
-    sent = publisher.send()
-    assert viewer.receive().payload == sent.payload
-
-
-def assert_refused(answer, status, code, words=""):
-    assert (answer.status, answer.error["code"]) == (status, code), answer.body
-    assert words in answer.error["message"]
-    assert answer.headers["Access-Control-Allow-Origin"] == "*"
-
-
-def posted(relay, role="publish", **options):
-    client = Client(relay, role, **options)
-    assert client.post().status == 201
-    return client
 
 
 # Media
@@ -181,12 +157,10 @@ def test_sessions_without_consent_end_and_the_others_go_on(lab):
     publisher, viewer = pair(relay)
     silent = Client(relay, "watch").connect()
     posted(relay, "watch")
-    other = silent.new_socket()
 
     def only_two_left():
         publisher.check()
         viewer.check()
-        other.sendto(silent.check_message(nominate=False), silent.remote)
         return counters(relay)["sessions"] == 2
 
     wait_until(only_two_left)
@@ -487,8 +461,8 @@ def test_http_follows_rfc_9725(relay):
     for path in client.endpoint, client.location:
         answer = request(relay, "GET", path)
         assert (answer.status, answer.body) == (204, b"")
-    assert_refused(request(relay, "PATCH", client.location, b"a=end-of-candidates\r\n",
-                           client.token), 405, "method_not_allowed", "DELETE")
+    assert_refused(request(relay, "PUT", client.location, b"", client.token), 405,
+                   "method_not_allowed", "DELETE")
     assert_refused(request(relay, "POST", client.endpoint, b"{}", client.token,
                            {"Content-Type": "application/json"}), 415, "unsupported_media_type")
     assert_refused(request(relay, "GET", "/"), 404, "no_route", "webrtc.page")

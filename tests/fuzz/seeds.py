@@ -119,6 +119,30 @@ def stun():
     yield message((0x20, b"\0\2" + bytes(18)), (0x77, b"?"))[:-8]
 
 
+def dtls():
+    def record(kind, body, epoch=0):
+        return struct.pack("!BHHHIH", kind, 0xfefd, epoch, 0xffff, 7, len(body)) + body
+
+    def message(kind, number, body):
+        length = len(body).to_bytes(3, "big")
+        return record(22, bytes([kind]) + length + struct.pack("!H3x", number) + length + body)
+
+    signature = b"\4\3\0\x08" + bytes(8)
+    certificate = message(11, 1, b"\0\0\7\0\0\4\x30\2\5\0")
+    steps = STEP.join([
+        record(21, b"\2\x28") + record(20, b"\1"), record(23, b"\0", 1), record(21, bytes(26), 1),
+        message(1, 0, b"\xfe\xfd" + bytes(40)), message(3, 0, b"\xfe\xff\2ab"),
+        certificate + message(16, 2, b"\x20" + bytes(32)) + message(15, 3, signature),
+        message(2, 0, b"\xfe\xfd" + bytes(36)) + certificate
+        + message(12, 2, b"\3\0\x1d\x20" + bytes(32) + signature) + message(14, 3, b"")])
+    yield from (bytes([turn]) + steps for turn in range(6))
+
+
+def trickle():
+    yield b"m=audio 9 RTP/AVP 0\r\na=ice-ufrag:ufrg\r\na=candidate:1 1 udp 1 ::1 9 typ host\r\n"
+    yield b"a=ice-ufrag:other\n\na=end-of-candidates"
+
+
 def sdp():
     for path in sorted((ROOT / "tests/vectors/sdp").iterdir()):
         yield path.read_bytes()
@@ -291,7 +315,7 @@ def worker():
 
 
 def main(directory):
-    for target in frame, rtp, srtp, stun, sdp, config, api, state, worker:
+    for target in frame, rtp, srtp, stun, dtls, trickle, sdp, config, api, state, worker:
         folder = directory / target.__name__
         folder.mkdir(parents=True, exist_ok=True)
         for number, seed in enumerate(target()):

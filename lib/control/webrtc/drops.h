@@ -9,6 +9,10 @@
     X(STUN_REPLAY, "stun_replay")             \
     X(STUN_REFUSED, "stun_refused")           \
     X(UNCHECKED_ADDRESS, "unchecked_address") \
+    X(BAD_DTLS, "bad_dtls")                   \
+    X(DTLS_UNEXPECTED, "dtls_unexpected")     \
+    X(DTLS_AUTH, "dtls_auth")                 \
+    X(DTLS_REPLAY, "dtls_replay")             \
     X(SEND_FAILED, "send_failed")
 
 enum th_session_drop {

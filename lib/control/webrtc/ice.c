@@ -3,7 +3,6 @@
 #include <stdio.h>
 
 #include "control/webrtc/random.h"
-#include "rtp/bytes.h"
 
 static int compare_addresses(const void *a, const void *b)
 {
@@ -16,8 +15,10 @@ void th_ice_directory_init(struct th_ice_directory *directory)
                                            .paths.compare = compare_addresses};
 }
 
-bool th_ice_open(struct th_ice *ice, struct th_ice_directory *directory, const char *remote_ufrag)
+bool th_ice_open(struct th_ice *ice, struct th_ice_directory *directory, const char *remote_ufrag,
+                 uint64_t now_us)
 {
+    ice->heard_us = now_us;
     ice->directory = directory;
     snprintf(ice->remote_ufrag, sizeof(ice->remote_ufrag), "%s", remote_ufrag);
     return th_random_text(ice->ufrag, sizeof(ice->ufrag)) &&
@@ -38,6 +39,7 @@ void th_ice_close(struct th_ice *ice)
     th_index_remove(&ice->directory->ufrags, ice->ufrag);
     for (size_t i = 0; i < TH_ICE_PATHS; i++)
         forget_path(ice->directory, &ice->paths[i]);
+    th_ice_history_free(&ice->history);
     explicit_bzero(ice, sizeof(*ice));
 }
 
@@ -54,19 +56,19 @@ struct th_ice *th_ice_at(const struct th_ice_directory *directory, const struct 
     return path ? path->ice : NULL;
 }
 
-/* The path checked longest ago, sparing the nominated one. */
+/* The path checked longest ago, sparing the one in use. */
 static struct th_ice_path *spare_path(struct th_ice *ice)
 {
     struct th_ice_path *oldest = NULL;
     for (struct th_ice_path *path = ice->paths; path < ice->paths + TH_ICE_PATHS; path++) {
-        bool in_use = path->ice && th_address_equal(&path->address, &ice->nominated);
-        if (!in_use && (!oldest || path->checked < oldest->checked))
+        bool in_use = path->ice && th_address_equal(&path->address, &ice->selected);
+        if (!in_use && (!oldest || path->last_us < oldest->last_us))
             oldest = path;
     }
     return oldest;
 }
 
-static void keep_path(struct th_ice *ice, const struct th_address *address)
+static void keep_path(struct th_ice *ice, const struct th_address *address, uint64_t now_us)
 {
     struct th_ice_path *path = find_path(ice->directory, address);
     if (!path || path->ice != ice) {
@@ -76,10 +78,11 @@ static void keep_path(struct th_ice *ice, const struct th_address *address)
         forget_path(ice->directory, path);
         path->address = *address;
         path->ice = ice;
+        path->first_us = now_us;
         /* Without memory the next check tries again. */
         th_index_add(&ice->directory->paths, &path->address);
     }
-    path->checked = ice->checks;
+    path->last_us = now_us;
 }
 
 /* RFC 8445 7.2.2: our ufrag, a colon and theirs. 7.3 would accept any text for theirs. */
@@ -101,28 +104,25 @@ static struct th_ice *addressee(const struct th_ice_directory *directory,
     return same ? ice : NULL;
 }
 
-enum freshness {
-    FRESH,
-    REPEATED,
-    REPLAYED,
-};
-
 /* A check does not sign its source, so a copy sent from elsewhere would move the peer there. */
-static enum freshness remember(struct th_ice *ice, const struct th_stun *request,
-                               const struct th_address *address)
+static enum th_ice_freshness remember(struct th_ice *ice, const struct th_stun *request,
+                                      const struct th_address *source, uint64_t now_us)
 {
-    uint64_t id = th_hash_mix(th_load64(request->id)) ^ th_load32(request->id + 8);
-    uint64_t source =
-        th_hash_mix(th_hash_mix(th_load64(address->ip)) ^ th_load64(address->ip + 8)) ^
-        address->port;
-    for (size_t i = 0; i < TH_ICE_HISTORY && i < ice->checks; i++) {
-        if (ice->history[i].id == id)
-            return ice->history[i].source == source ? REPEATED : REPLAYED;
-    }
-    size_t slot = ice->checks++ % TH_ICE_HISTORY;
-    ice->history[slot].id = id;
-    ice->history[slot].source = source;
-    return FRESH;
+    struct th_ice_check *earlier = th_ice_history_recent(&ice->history, request->id);
+    if (!earlier)
+        return th_ice_history_add(
+            &ice->history, request->id,
+            (struct th_ice_check){.source = *source, .selected = ice->selected, .time_us = now_us});
+    if (th_address_equal(&earlier->source, source))
+        return TH_ICE_REPEATED;
+    if (!th_ice_note_original(ice, source, earlier, now_us))
+        return TH_ICE_REPLAYED;
+    struct th_ice_path *copier = find_path(ice->directory, &earlier->source);
+    if (copier && copier->ice == ice && copier->first_us == earlier->time_us)
+        forget_path(ice->directory, copier);
+    /* With no time, the check cannot change hands again. */
+    *earlier = (struct th_ice_check){.id = earlier->id, .source = *source};
+    return TH_ICE_FRESH;
 }
 
 static enum th_stun_outcome judge(const struct th_stun *request)
@@ -134,7 +134,7 @@ static enum th_stun_outcome judge(const struct th_stun *request)
 }
 
 enum th_session_drop th_ice_receive(struct th_ice_directory *directory, const uint8_t *data,
-                                    size_t len, const struct th_address *source,
+                                    size_t len, const struct th_address *source, uint64_t now_us,
                                     struct th_ice_verdict *verdict)
 {
     verdict->ice = NULL;
@@ -153,8 +153,11 @@ enum th_session_drop th_ice_receive(struct th_ice_directory *directory, const ui
         return TH_SESSION_DROP_UNKNOWN_UFRAG;
     if (!th_stun_authentic(&request, ice->password, TH_ICE_PASSWORD_LEN))
         return TH_SESSION_DROP_STUN_AUTH;
-    enum freshness freshness = remember(ice, &request, source);
-    if (freshness == REPLAYED)
+    enum th_ice_freshness freshness = remember(ice, &request, source, now_us);
+    /* What may be a replay can keep the path in use alive, but can open no other. */
+    if (freshness == TH_ICE_UNRECORDED)
+        freshness = th_address_equal(source, &ice->selected) ? TH_ICE_FRESH : TH_ICE_REPLAYED;
+    if (freshness == TH_ICE_REPLAYED)
         return TH_SESSION_DROP_STUN_REPLAY;
 
     enum th_stun_outcome outcome = judge(&request);
@@ -162,10 +165,9 @@ enum th_session_drop th_ice_receive(struct th_ice_directory *directory, const ui
                                    TH_ICE_PASSWORD_LEN);
     if (outcome != TH_STUN_SUCCESS)
         return TH_SESSION_DROP_STUN_REFUSED;
-    if (freshness == FRESH) {
-        if (request.use_candidate)
-            ice->nominated = *source;
-        keep_path(ice, source);
+    if (freshness == TH_ICE_FRESH) {
+        keep_path(ice, source, now_us);
+        th_ice_note_check(ice, source, request.use_candidate, now_us);
         verdict->ice = ice;
     }
     return TH_SESSION_ACCEPTED;

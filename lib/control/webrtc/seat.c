@@ -75,9 +75,9 @@ int th_seat_refuse_name(struct th_error *error)
     return th_fail(error, 409, "name_taken", "peer", "the room has a peer of this name");
 }
 
-int th_seat_reserve(struct th_seat *seat, struct th_error *error)
+int th_seat_reserve(struct th_seat *seat, bool replace, struct th_error *error)
 {
-    if (!name_is_free(seat))
+    if (!replace && !name_is_free(seat))
         return th_seat_refuse_name(error);
     struct {
         uint8_t rx_key[TH_MASTER_MAX];

@@ -27,9 +27,10 @@ struct th_seat {
 
 /*
  * Takes the name and the SSRCs, under keys that nobody has and with no subscription, so that every
- * refusal of the registry comes in time to be the answer to the offer.
+ * refusal of the registry comes in time to be the answer to the offer. With `replace` it takes over
+ * the peer of that name, which a refusal leaves as it was.
  */
-int th_seat_reserve(struct th_seat *seat, struct th_error *error);
+int th_seat_reserve(struct th_seat *seat, bool replace, struct th_error *error);
 /* Its refusal of a name that is in use. */
 int th_seat_refuse_name(struct th_error *error);
 

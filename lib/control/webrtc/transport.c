@@ -1,17 +1,14 @@
 /* A session's STUN and DTLS: consent, the handshake, and the address that media goes to. */
 #include "control/webrtc/session.h"
 
+#include <sys/param.h>
+
 #include "control/link/link.h"
+#include "control/webrtc/clock.h"
 #include "log/log.h"
 
 #define STUN_FIRST_BYTE_MAX 3 /* RFC 7983 7 */
-
-/* A client may shake hands on any checked path before it nominates one (RFC 8445 12.1). */
-static const struct th_address *remote_address(const struct th_session *session)
-{
-    return th_address_is_set(&session->ice.nominated) ? &session->ice.nominated
-                                                      : &session->dtls_source;
-}
+#define LIVENESS_INTERVAL_US 250000
 
 static void send_datagram(struct th_webrtc *webrtc, const struct th_address *to,
                           const uint8_t *data, size_t len)
@@ -23,40 +20,88 @@ static void send_datagram(struct th_webrtc *webrtc, const struct th_address *to,
 static void send_dtls(struct th_dtls *dtls, const uint8_t *data, size_t len)
 {
     struct th_session *session = TH_CONTAINER(dtls, struct th_session, dtls);
-    send_datagram(session->webrtc, remote_address(session), data, len);
+    send_datagram(session->webrtc, &session->ice.selected, data, len);
 }
 
-static bool renew_consent(struct th_session *session)
+static uint64_t packets_received(const struct th_session *session)
 {
-    const struct timeval life = {.tv_sec = session->webrtc->setup.file->webrtc.consent_timeout};
-    return evtimer_add(session->consent, &life) == 0;
+    const struct th_seat *seat = &session->seat;
+    return th_registry_peer_received(seat->registry, seat->name.room, seat->name.peer);
 }
 
-static void on_consent_expired(evutil_socket_t fd, short what, void *session)
+/* The workers take a session's packets only from the path in use. */
+static void count_packets(struct th_session *session, uint64_t now_us)
+{
+    if (!session->connected)
+        return;
+    uint64_t total = packets_received(session);
+    if (total > session->packets)
+        th_ice_note_packets(&session->ice, total - session->packets, now_us);
+    session->packets = total;
+}
+
+uint64_t th_transport_silence_us(struct th_session *session)
+{
+    uint64_t now_us = th_session_now_us();
+    count_packets(session, now_us);
+    /* A client whose address has just changed is alive, though the path in use is silent. */
+    return now_us - MAX(session->ice.heard_us, session->checked_us);
+}
+
+void th_transport_time_out(struct th_session *session, const char *reason)
+{
+    const char *trouble = session->connected ? NULL : session->dtls.trouble;
+    char text[256];
+    snprintf(text, sizeof(text), "%s%s%s", reason, trouble ? "; its handshake met with: " : "",
+             trouble ?: "");
+    session->webrtc->stats.handshakes_failed += trouble != NULL;
+    th_session_end(session, text);
+}
+
+/* Sends media to the path in use. False if that ends the session. */
+static bool follow_path(struct th_session *session)
+{
+    struct th_error error;
+    if (!session->connected || th_seat_move(&session->seat, &session->ice.selected, &error) == 0)
+        return true;
+    th_session_end(session, error.message);
+    return false;
+}
+
+/* A lite agent sends no consent checks, so the client's checks and packets stand in for them. */
+static void on_liveness_due(evutil_socket_t fd, short what, void *context)
 {
     (void)fd;
     (void)what;
-    th_session_end(session, "consent expired");
+    struct th_session *session = context;
+    uint64_t now_us = th_session_now_us();
+    uint64_t timeout_us = 1000 * TH_MS_US * session->webrtc->setup.file->webrtc.consent_timeout;
+    count_packets(session, now_us);
+    if (!th_ice_review(&session->ice, timeout_us, now_us))
+        th_transport_time_out(session, "consent expired");
+    else if (session->ice.selected_us == now_us || session->ice.packet_us == now_us)
+        follow_path(session); /* It also finds out if the packets were an operator's peer's. */
 }
 
 static int install_keys(struct th_session *session, struct th_error *error)
 {
-    struct th_dtls_keys client;
-    struct th_dtls_keys server;
-    enum th_suite suite = th_dtls_export(&session->dtls, &client, &server);
-    int result = suite == TH_SUITE_NONE
-                     ? th_fail(error, 400, "invalid", NULL, "no SRTP profile is shared")
-                     : th_seat_connect(&session->seat, remote_address(session), suite, client.key,
-                                       server.key, error);
-    explicit_bzero(&client, sizeof(client));
-    explicit_bzero(&server, sizeof(server));
+    struct th_dtls_keys rx;
+    struct th_dtls_keys tx;
+    enum th_suite suite = th_dtls_export(&session->dtls, &rx, &tx);
+    int result =
+        suite == TH_SUITE_NONE
+            ? th_fail(error, 400, "invalid", NULL, "no SRTP profile is shared")
+            : th_seat_connect(&session->seat, &session->ice.selected, suite, rx.key, tx.key, error);
+    explicit_bzero(&rx, sizeof(rx));
+    explicit_bzero(&tx, sizeof(tx));
     if (result)
         return result;
     char text[TH_ADDRESS_TEXT_SIZE];
     th_log_info("room %s, peer %s connected from %s with %s", session->seat.name.room,
-                session->seat.name.peer, th_address_format(remote_address(session), text),
+                session->seat.name.peer, th_address_format(&session->ice.selected, text),
                 th_suite_name(suite));
     session->connected = true;
+    session->packets = packets_received(session);
     session->webrtc->stats.handshakes++;
     return 0;
 }
@@ -99,38 +144,36 @@ static enum th_session_drop receive_dtls(struct th_webrtc *webrtc, const struct 
     if (!ice)
         return TH_SESSION_DROP_UNCHECKED_ADDRESS;
     struct th_session *session = TH_CONTAINER(ice, struct th_session, ice);
+    uint64_t now_us = th_session_now_us();
     if (!session->connected)
-        session->dtls_source = notice->address;
-    th_dtls_receive(&session->dtls, notice->data, notice->len);
+        th_ice_note_handshake(ice, &notice->address, now_us);
+    enum th_session_drop outcome =
+        th_dtls_receive(&session->dtls, notice->data, notice->len, now_us);
     follow_dtls(session);
-    return TH_SESSION_ACCEPTED;
-}
-
-/*
- * A lite agent sends no consent checks, so the client's stand in for them. Consent is for one path
- * (RFC 7675 5.1), so checks on the others do not keep media flowing.
- */
-static void follow_check(struct th_session *session, const struct th_address *source)
-{
-    if (session->connected && !th_address_equal(source, remote_address(session)))
-        return;
-    struct th_error error;
-    if (session->connected && th_seat_move(&session->seat, source, &error))
-        th_session_end(session, error.message);
-    else
-        renew_consent(session);
+    return outcome;
 }
 
 static enum th_session_drop receive_stun(struct th_webrtc *webrtc, const struct th_notice *notice)
 {
     struct th_ice_verdict verdict;
-    enum th_session_drop outcome =
-        th_ice_receive(&webrtc->agents, notice->data, notice->len, &notice->address, &verdict);
+    uint64_t now_us = th_session_now_us();
+    enum th_session_drop outcome = th_ice_receive(&webrtc->agents, notice->data, notice->len,
+                                                  &notice->address, now_us, &verdict);
+    struct th_session *session =
+        verdict.ice ? TH_CONTAINER(verdict.ice, struct th_session, ice) : NULL;
+    if (session)
+        session->checked_us = now_us;
     /* First, so that a client may send on a new path as soon as it has the response. */
-    if (verdict.ice)
-        follow_check(TH_CONTAINER(verdict.ice, struct th_session, ice), &notice->address);
+    if (session && !follow_path(session))
+        session = NULL;
     if (verdict.len)
         send_datagram(webrtc, &notice->address, verdict.response, verdict.len);
+    /* Last, since a client may ignore DTLS until it has the response. */
+    if (session && !session->connected) {
+        th_ice_note_handshake(&session->ice, &notice->address, now_us);
+        th_dtls_start(&session->dtls);
+        follow_dtls(session);
+    }
     return outcome;
 }
 
@@ -147,12 +190,15 @@ void th_transport_receive(void *context, const struct th_notice *notice)
 bool th_transport_open(struct th_session *session, const char *remote_ufrag)
 {
     struct th_webrtc *webrtc = session->webrtc;
-    session->dtls = (struct th_dtls){
-        .server = &webrtc->dtls, .expected = &session->terms.fingerprints, .send = send_dtls};
-    session->consent = evtimer_new(webrtc->setup.base, on_consent_expired, session);
+    session->dtls = (struct th_dtls){.shared = &webrtc->dtls,
+                                     .expected = &session->terms.fingerprints,
+                                     .send = send_dtls,
+                                     .is_client = session->terms.relay_is_dtls_client};
+    session->consent = event_new(webrtc->setup.base, -1, EV_PERSIST, on_liveness_due, session);
     session->flight = evtimer_new(webrtc->setup.base, on_flight_due, session);
-    return session->consent && session->flight && renew_consent(session) &&
-           th_ice_open(&session->ice, &webrtc->agents, remote_ufrag);
+    return session->consent && session->flight &&
+           evtimer_add(session->consent, &(struct timeval){.tv_usec = LIVENESS_INTERVAL_US}) == 0 &&
+           th_ice_open(&session->ice, &webrtc->agents, remote_ufrag, th_session_now_us());
 }
 
 void th_transport_close(struct th_session *session)

@@ -7,9 +7,12 @@
 #include "control/api/server.h"
 #include "control/state/disk.h"
 #include "control/webrtc/http.h"
+#include "log/limit.h"
 
 #define DATAGRAM_MAX 1200U /* what crosses any path that WebRTC works on */
 #define IPV6_AND_UDP_LEN 48U
+#define REFUSALS_LOGGED 20
+#define REFUSALS_PERIOD_S 5
 
 const char *const th_session_drop_names[TH_SESSION_DROP_COUNT] = {
 #define X(constant, name) name,
@@ -43,13 +46,17 @@ static int start(struct th_webrtc *webrtc, struct th_error *error)
     const struct th_config *file = webrtc->setup.file;
     for (int family = 0; family < TH_FAMILIES; family++)
         webrtc->candidates[family] = *th_port_config_candidate(&file->port, family);
-    if (!th_dtls_server_open(&webrtc->dtls, MIN(DATAGRAM_MAX, file->port.mtu - IPV6_AND_UDP_LEN)))
+    if (!th_dtls_context_open(&webrtc->dtls, MIN(DATAGRAM_MAX, file->port.mtu - IPV6_AND_UDP_LEN)))
         return th_fail(error, 503, "invalid", "webrtc", "OpenSSL cannot set up DTLS-SRTP");
+    webrtc->refusals = th_log_limit_new(webrtc->setup.base, "refused WHIP and WHEP requests",
+                                        REFUSALS_LOGGED, REFUSALS_PERIOD_S);
+    if (!webrtc->refusals)
+        return th_disk_fail(error, -ENOMEM);
     const struct th_server_config server = {.base = webrtc->setup.base,
                                             .address = file->webrtc.listen,
                                             .tls = file->webrtc.tls,
                                             .routes = th_webrtc_routes,
-                                            .prepare = th_webrtc_allow_origin,
+                                            .prepare = th_webrtc_prepare,
                                             .context = webrtc};
     int result = th_server_new(&webrtc->server, &server, error);
     if (result)
@@ -98,6 +105,7 @@ void th_webrtc_free(struct th_webrtc *webrtc)
         return;
     th_datapath_listen(webrtc->setup.datapath, TH_NOTICE_SESSION, NULL, NULL);
     th_server_free(webrtc->server);
+    th_log_limit_free(webrtc->refusals);
     end_sessions(webrtc, NULL, "the relay is stopping");
     for (struct th_session *session = LIST_FIRST(&webrtc->sessions), *next; session;
          session = next) {
@@ -105,7 +113,7 @@ void th_webrtc_free(struct th_webrtc *webrtc)
         th_session_free(session);
     }
     th_grants_free(&webrtc->grants);
-    th_dtls_server_close(&webrtc->dtls);
+    th_dtls_context_close(&webrtc->dtls);
     free(webrtc);
 }
 

@@ -9,10 +9,11 @@ import re
 import secrets
 import select
 import ssl
+import struct
 from urllib.parse import quote
 
 from aioice import stun
-from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 from OpenSSL import SSL, crypto
 
@@ -27,6 +28,10 @@ LEVEL = "urn:ietf:params:rtp-hdrext:ssrc-audio-level"
 PROFILES = {GCM_128: b"SRTP_AEAD_AES_128_GCM", GCM_256: b"SRTP_AEAD_AES_256_GCM",
             CM_80: b"SRTP_AES128_CM_SHA1_80"}
 _ssrcs = itertools.count(1000, 10)
+
+
+def start(lab, webrtc=None, **options):
+    return lab.relay(webrtc={"listen": f"127.0.0.1:{lab.free_port()}", **(webrtc or {})}, **options)
 
 
 def mint(relay, role, room="room", **options):
@@ -69,9 +74,32 @@ def wait_until_empty(relay, timeout=TIMEOUT):
     assert (status["rooms"], status["peers"], status["streams"]) == (0, 0, 0)
 
 
-def _new_certificate():
-    key = crypto.load_privatekey(crypto.FILETYPE_PEM, ec.generate_private_key(
-        ec.SECP256R1()).private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()))
+def pair(relay):
+    return Client(relay, "publish").connect(), Client(relay, "watch").connect()
+
+
+def posted(relay, role="publish", **options):
+    client = Client(relay, role, **options)
+    assert client.post().status == 201
+    return client
+
+
+def assert_flows(publisher, viewer):
+    sent = publisher.send()
+    assert viewer.receive().payload == sent.payload
+
+
+def assert_refused(answer, status, code, words=""):
+    assert (answer.status, answer.error["code"]) == (status, code), answer.body
+    assert words in answer.error["message"]
+    assert answer.headers["Access-Control-Allow-Origin"] == "*"
+
+
+def _new_certificate(use_rsa):
+    private = (rsa.generate_private_key(65537, 2048) if use_rsa
+               else ec.generate_private_key(ec.SECP256R1()))
+    key = crypto.load_privatekey(crypto.FILETYPE_PEM, private.private_bytes(
+        Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()))
     certificate = crypto.X509()
     certificate.get_subject().CN = "client"
     certificate.set_issuer(certificate.get_subject())
@@ -83,10 +111,14 @@ def _new_certificate():
 
 
 class Client:
-    """role: publish or watch. `offer` may be edited before `post`."""
+    """role: publish or watch. `offer` may be edited before `post`.
+
+    A `passive` client is the DTLS server. `prepare` is called with its pyOpenSSL context.
+    """
 
     def __init__(self, relay, role, peer="camera", room="room", token=None, suite=GCM_128,
-                 profiles=None, video_pt=96, mid_id=4, certified=True):
+                 profiles=None, video_pt=96, mid_id=4, certified=True, passive=False,
+                 use_rsa=False, mtu=1200, prepare=lambda context: None):
         self.relay, self.role, self.room, self.peer, self.suite = relay, role, room, peer, suite
         self.token = token or mint(relay, role, room)["token"]
         protocol = "whip" if role == "publish" else "whep"
@@ -94,24 +126,27 @@ class Client:
         self.socket = self.new_socket()
         self.ufrag = secrets.token_hex(4)
         self.audio, self.video = next(_ssrcs), next(_ssrcs)
-        self.video_pt = video_pt
+        self.video_pt, self.passive = video_pt, passive
         self._seq = itertools.count(1)
-        key, certificate = _new_certificate()
+        key, certificate = _new_certificate(use_rsa)
         context = SSL.Context(SSL.DTLS_METHOD)
         if certified:
             context.use_privatekey(key)
             context.use_certificate(certificate)
         context.set_tlsext_use_srtp(profiles or PROFILES[suite])
         context.set_options(SSL.OP_NO_QUERY_MTU)
+        context.set_verify(SSL.VERIFY_PEER, lambda *certificate: True)
+        prepare(context)
         self.dtls = SSL.Connection(context)
-        self.dtls.set_ciphertext_mtu(1200)
-        self.dtls.set_connect_state()
+        self.dtls.set_ciphertext_mtu(mtu)
+        (self.dtls.set_accept_state if passive else self.dtls.set_connect_state)()
         self.offer = self._write_offer(certificate.digest("sha256").decode(), mid_id)
 
     def _write_offer(self, fingerprint, mid_id):
         def section(kind, types, mid, *lines):
             return [f"m={kind} 9 UDP/TLS/RTP/SAVPF {types}", "c=IN IP4 0.0.0.0", f"a=mid:{mid}",
-                    f"a=ice-ufrag:{self.ufrag}", f"a=ice-pwd:{'p' * 24}", "a=setup:actpass",
+                    f"a=ice-ufrag:{self.ufrag}", f"a=ice-pwd:{'p' * 24}",
+                    "a=setup:passive" if self.passive else "a=setup:actpass",
                     f"a=fingerprint:sha-256 {fingerprint}", "a=rtcp-mux",
                     "a=sendonly" if self.role == "publish" else "a=recvonly",
                     f"a=extmap:{mid_id} {MID}", *lines]
@@ -201,14 +236,16 @@ class Client:
             return self.shaken
 
         wait_until(step, "the handshake")
-        digest = self.dtls.get_peer_certificate().digest("sha256").decode()
-        assert self.attribute("fingerprint") == f"sha-256 {digest}"
+        # A server has the relay's certificate only if it asked for it.
+        if self.dtls.get_verify_mode() or not self.passive:
+            digest = self.dtls.get_peer_certificate().digest("sha256").decode()
+            assert self.attribute("fingerprint") == f"sha-256 {digest}"
         key_len, salt_len = SUITES[self.suite][:2]
         material = self.dtls.export_keying_material(b"EXTRACTOR-dtls_srtp",
                                                     2 * (key_len + salt_len))
         self.tx, self.rx = (Layer(self.suite, material[side * key_len:][:key_len]
                                   + material[2 * key_len + side * salt_len:][:salt_len])
-                            for side in (0, 1))
+                            for side in (int(self.passive), int(not self.passive)))
 
     def connect(self, **options):
         before = counters(self.relay)["handshakes"]
@@ -238,6 +275,12 @@ class Client:
                         "payload": secrets.token_bytes(100), **fields})
         self.transmit(self.tx.protect(packet, cryptex=cryptex))
         return packet
+
+    def report(self):
+        """Sends an empty receiver report, and returns the datagram."""
+        datagram = self.tx.libsrtp.protect_rtcp(struct.pack("!BBHI", 0x80, 201, 1, self.video))
+        self.transmit(datagram)
+        return datagram
 
     def receive(self):
         """The next RTP packet. `wire` keeps it as it came."""

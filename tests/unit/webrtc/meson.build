@@ -1,4 +1,4 @@
-foreach name : ['stun', 'terms']
+foreach name : ['ice', 'stun', 'terms']
   test('webrtc-' + name, executable('test-webrtc-' + name, 'test_@0@.c'.format(name),
     dependencies: [unit, relay]), suite: 'unit')
 endforeach

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "control/webrtc/ice.h"
+#include "control/webrtc/stun.h"
 #include "rtp/bytes.h"
 #include "unit.h"
 
@@ -128,69 +128,6 @@ static void what_follows_the_integrity_is_ignored(void)
     CU_ASSERT(th_stun_authentic(&message, PASSWORD, strlen(PASSWORD)) && !message.use_candidate);
 }
 
-static uint32_t crc32_by_bits(const uint8_t *data, size_t len)
-{
-    uint32_t crc = UINT32_MAX;
-    for (size_t bit = 0; bit < 8 * len; bit++)
-        crc = crc >> 1 ^ ((crc ^ data[bit / 8] >> bit % 8) & 1 ? 0xedb88320 : 0);
-    return ~crc;
-}
-
-static struct th_address port(uint16_t number)
-{
-    struct th_address address;
-    th_address_parse_ip(&address, "192.0.2.1");
-    address.port = number;
-    return address;
-}
-
-/* A fresh check for an agent whose remote ufrag is "far". */
-static void check(struct th_ice *ice, uint16_t from, bool nominate)
-{
-    static uint32_t transactions;
-    uint8_t data[ROOM];
-    unit_hex(data, ROOM, "00010034 2112a442 00000000 00000000 00000000 00060014");
-    th_store32(data + 16, ++transactions);
-    snprintf((char *)data + 24, 21, "%s:far", ice->ufrag);
-    unit_hex(data + 44, 8, nominate ? "00250000 00080014" : "80220000 00080014");
-    HMAC(EVP_sha1(), ice->password, TH_ICE_PASSWORD_LEN, data, 48, data + 52, NULL);
-    data[3] += 8;
-    unit_hex(data + 72, 4, "80280004");
-    th_store32(data + 76, crc32_by_bits(data, 72) ^ 0x5354554e);
-    struct th_address source = port(from);
-    struct th_ice_verdict verdict;
-    CU_ASSERT(th_ice_receive(ice->directory, data, 80, &source, &verdict) == TH_SESSION_ACCEPTED);
-    CU_ASSERT(verdict.ice == ice && verdict.len > 0);
-}
-
-static const struct th_ice *owner(const struct th_ice_directory *directory, uint16_t number)
-{
-    struct th_address address = port(number);
-    return th_ice_at(directory, &address);
-}
-
-static void paths_are_bounded_and_have_one_owner(void)
-{
-    struct th_ice_directory directory;
-    struct th_ice first = {0};
-    struct th_ice second = {0};
-    th_ice_directory_init(&directory);
-    CU_ASSERT_FATAL(th_ice_open(&first, &directory, "far"));
-    CU_ASSERT_FATAL(th_ice_open(&second, &directory, "far"));
-    for (uint16_t number = 1; number <= 200; number++)
-        check(&first, number, number == 1);
-    for (uint16_t number = 1; number <= 200; number++)
-        CU_ASSERT_EQUAL(owner(&directory, number) == &first,
-                        number == 1 || number > 201 - TH_ICE_PATHS);
-    CU_ASSERT_EQUAL(first.nominated.port, 1);
-
-    check(&second, 200, true);
-    th_ice_close(&first);
-    CU_ASSERT(owner(&directory, 200) == &second && !owner(&directory, 1));
-    th_ice_close(&second);
-    CU_ASSERT(!directory.paths.root && !directory.ufrags.root);
-}
-
 int main(void)
 {
     const CU_TestInfo tests[] = {
@@ -200,7 +137,6 @@ int main(void)
         UNIT_TEST(the_longest_response_fits),
         UNIT_TEST(no_damaged_request_passes),
         UNIT_TEST(what_follows_the_integrity_is_ignored),
-        UNIT_TEST(paths_are_bounded_and_have_one_owner),
         CU_TEST_INFO_NULL,
     };
     return unit_run("webrtc-stun", tests);
