@@ -7,6 +7,7 @@ foreach area : ['crypto', 'rtp', 'srtp', 'sdp', 'net', 'config', 'registry', 'da
   subdir('unit' / area)
 endforeach
 subdir('e2e')
+subdir('compat')
 subdir('browser')
 subdir('fuzz')
 subdir('package')

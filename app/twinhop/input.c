@@ -137,7 +137,7 @@ enum th_exit th_input_expect(const char *path, const struct th_buffer *text,
         [TH_INPUT_MESSAGE] = {"a whole SIP or HTTP message",
                               "Give only its body, which follows the first empty line"},
     };
-    enum th_input_kind found = th_input_kind(text->data);
+    enum th_input_kind found = text->data ? th_input_kind(text->data) : TH_INPUT_OTHER;
     if (found == wanted || found == TH_INPUT_OTHER)
         return TH_EXIT_OK;
     return th_complain(TH_EXIT_FAILED, "%s is %s, not %s%s. %s", th_input_name(path),
