@@ -207,7 +207,10 @@ components:
   schemas:
     Name: {type: string, minLength: 1, maxLength: 128}
     Address: {type: string, examples: ["10.0.0.2:6000", "[2001:db8::2]:6000"]}
-    Key: {type: string, writeOnly: true, contentEncoding: base64}
+    Key:
+      type: string
+      writeOnly: true
+      description: Base64 of the master key and salt, then any lifetime and MKI as in SDES.
     Count: {type: integer, minimum: 0}
     Uint16: {type: integer, minimum: 0, maximum: 65535}
     Uint32: {type: integer, minimum: 0, maximum: 4294967295}
@@ -225,6 +228,7 @@ components:
       properties:
         ssrc: {$ref: "#/components/schemas/Uint32"}
         payload_types: {$ref: "#/components/schemas/PayloadTypes"}
+    Feedback: {type: array, maxItems: 16, items: {enum: [nack, pli, fir, transport-cc]}}
     Stream:
       type: object
       additionalProperties: false
@@ -236,6 +240,7 @@ components:
         clock_rate: {type: integer, minimum: 1, maximum: 4294967295}
         source: {$ref: "#/components/schemas/Uint16"}
         nack: {type: boolean}
+        feedback: {$ref: "#/components/schemas/Feedback"}
         simulcast:
           type: object
           additionalProperties: false
@@ -310,6 +315,9 @@ components:
         max_layer: {$ref: "#/components/schemas/Layer"}
         rtcp_ssrc: {$ref: "#/components/schemas/Uint32"}
         relay_ssrc: {$ref: "#/components/schemas/Uint32"}
+        feedback: {$ref: "#/components/schemas/Feedback"}
+        learn_ssrcs: {type: integer, minimum: 0, maximum: 64}
+        rtcp_port: {type: integer, minimum: 1, maximum: 65535}
         idle_timeout: {type: integer, minimum: 0, maximum: 604800}
         state: {$ref: "#/components/schemas/PeerState"}
     Path:
@@ -343,6 +351,7 @@ components:
               ssrc: {$ref: "#/components/schemas/Uint32"}
               roc: {$ref: "#/components/schemas/Uint32"}
               rank: {$ref: "#/components/schemas/Count"}
+              learned: {const: true}
         subscriptions:
           type: array
           items:
@@ -351,6 +360,8 @@ components:
             properties:
               ssrc: {$ref: "#/components/schemas/Uint32"}
               forwarding: {type: boolean}
+              no_effect: {type: array, items: {enum: [max_layer, max_temporal_layer, mid]}}
+        unknown_ssrcs: {type: array, maxItems: 8, items: {$ref: "#/components/schemas/Uint32"}}
     Speakers: {type: integer, minimum: 0, maximum: 64}
     LastN:
       oneOf:

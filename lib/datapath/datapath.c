@@ -44,6 +44,8 @@ static void free_worker(struct th_worker *worker)
     if (!worker)
         return;
     th_transmit_abandon(worker);
+    for (unsigned i = 0; i < worker->deferred_count; i++)
+        rte_pktmbuf_free(worker->deferred[i].arrival.frame);
     free_frame_ring(worker->inbox);
     free_frame_ring(worker->outbox);
     free(worker->commands);

@@ -48,6 +48,11 @@ enum th_notice_kind {
     TH_NOTICE_SPEAKER,   /* peer, ssrc: its room's dominant speaker changed */
     TH_NOTICE_KEY_LIMIT, /* peer, sent: half of its tx_key (sent) or rx_key is used up */
     TH_NOTICE_BYE,       /* peer, ssrc: the publisher ended this stream */
+    /*
+     * peer, ssrc, index, rtcp, replaces: an authentic packet whose SSRC is not one of the peer's
+     * streams waits for th_tables_answer
+     */
+    TH_NOTICE_UNDECLARED,
     TH_NOTICE_KINDS,
 };
 
@@ -55,6 +60,10 @@ struct th_notice {
     enum th_notice_kind kind;
     uint64_t peer; /* the id given to th_tables_put_peer; that peer may be gone by now */
     uint32_t ssrc;
+    uint32_t replaced_ssrc; /* the learned stream that is to give way, if `replaces` */
+    uint64_t index;
+    bool replaces;
+    bool rtcp;
     bool sent;
     struct th_address address;
     const uint8_t *data; /* valid during the call */

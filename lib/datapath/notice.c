@@ -43,6 +43,12 @@ bool th_tell(struct th_worker *worker, struct th_notice notice)
     return told;
 }
 
+bool th_tell_undeclared(struct th_worker *worker, struct th_notice notice)
+{
+    return take_token(&worker->undeclared_rate, worker->now) &&
+           enqueue(worker, TH_LANE_UNDECLARED, notice, NULL);
+}
+
 bool th_tell_link(struct th_worker *worker, struct rte_mbuf *frame)
 {
     return take_token(&worker->link_rate, worker->now) &&

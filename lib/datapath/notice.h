@@ -11,6 +11,9 @@ struct th_queued_notice {
 /* An event about a peer. False, and counted, if the ring is full. */
 bool th_tell(struct th_worker *worker, struct th_notice notice);
 
+/* A TH_NOTICE_UNDECLARED. False if it is beyond its rate limit or queue. */
+bool th_tell_undeclared(struct th_worker *worker, struct th_notice notice);
+
 /* These take the frame if they return true. Each is limited in rate. */
 bool th_tell_link(struct th_worker *worker, struct rte_mbuf *frame);
 bool th_tell_session(struct th_worker *worker, struct rte_mbuf *frame,

@@ -37,6 +37,19 @@ void th_observe_transport(struct th_worker *worker, const struct th_stream *stre
         record_arrival(worker, stream, &element);
 }
 
+/*
+ * Whether the packet carries no media, as a probe or a keep-alive (RFC 6263) does. Under double the
+ * padding count is hidden, so a padded packet counts as such if it could be nothing but padding.
+ */
+static bool is_filler(const struct th_packet *packet)
+{
+    size_t len = packet->payload_len;
+    bool padded = packet->plain[0] & TH_RTP_PADDING;
+    if (packet->stream->peer->is_double)
+        return len <= TH_GCM_TAG_LEN + (padded ? UINT8_MAX : 0U);
+    return len == 0 || (padded && packet->plain[packet->header_len + len - 1] >= len);
+}
+
 /* Returns whether the packet starts a keyframe. */
 static bool read_elements(struct th_worker *worker, struct th_packet *packet)
 {
@@ -47,7 +60,7 @@ static bool read_elements(struct th_worker *worker, struct th_packet *packet)
     struct th_audio_level audio;
     struct th_frame_marking marking = {0};
     while (th_element_next(&reader, &element)) {
-        if (element.id == ids.twcc && !packet->recovered) {
+        if (element.id == ids.twcc && stream->peer->twcc && !packet->recovered) {
             record_arrival(worker, stream, &element);
         } else if (element.id == ids.audio_level && th_audio_level_read(&element, &audio)) {
             stream->level_sum += TH_AUDIO_SILENCE - audio.level;
@@ -71,7 +84,7 @@ void th_observe(struct th_worker *worker, struct th_packet *packet)
         if (th_likely(!packet->recovered))
             th_reception_packet(&stream->reception, index, th_rtp_timestamp(packet->plain),
                                 spec->clock_rate, worker->now);
-        if (spec->nack) {
+        if (th_stream_sends_nacks(stream)) {
             struct th_gaps *gaps = &stream->setup.repair->gaps;
             th_gaps_packet(gaps, index, worker->now);
             if (th_unlikely(gaps->count))
@@ -80,8 +93,10 @@ void th_observe(struct th_worker *worker, struct th_packet *packet)
     }
     if (th_unlikely(!peer->report_due))
         th_reports_start(worker, peer);
-    if (th_unlikely(!stream->live))
+    bool has_media = !is_filler(packet);
+    stream->media_heard |= has_media;
+    if (th_unlikely(!stream->live) && has_media)
         th_select_revive(worker, stream, packet->position);
-    if (peer->extmap && read_elements(worker, packet) && stream->awaited)
+    if (peer->extmap && read_elements(worker, packet) && stream->awaited && has_media)
         th_select_at_keyframe(stream, packet->position);
 }

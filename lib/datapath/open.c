@@ -1,17 +1,16 @@
 #include "datapath/open.h"
 
 #include "datapath/forward.h"
-#include "datapath/notice.h"
 #include "datapath/observe.h"
 #include "datapath/prefetch.h"
 #include "datapath/recover.h"
 #include "datapath/resync.h"
+#include "datapath/roaming.h"
 #include "rtp/extension.h"
 #include "srtp/ekt_field.h"
 
 /* Received packets are added to the key's total this many at a time. */
 #define CHARGE_STEP 4096
-#define MOVE_REPEAT (100 * TH_MS)
 
 enum th_drop th_drop_for(enum th_status status)
 {
@@ -95,11 +94,13 @@ static __rte_noinline void charge_rx_key(struct th_worker *worker, struct th_pee
     th_peer_review_rx_limit(worker, peer, total);
 }
 
-static inline void count_arrival(struct th_worker *worker, struct th_peer *peer, size_t len)
+static inline void count_arrival(struct th_worker *worker, struct th_stream *stream, size_t len)
 {
+    struct th_peer *peer = stream->peer;
+    stream->heard = worker->now;
     th_tally_add(&peer->rx_packets, 1);
     th_tally_add(&peer->rx_bytes, len);
-    if (th_unlikely(++peer->rx_uncharged % CHARGE_STEP == 0))
+    if (th_unlikely(++peer->rtp_count % CHARGE_STEP == 0))
         charge_rx_key(worker, peer);
 }
 
@@ -166,7 +167,7 @@ static inline struct th_packet opened(struct th_stream *stream, const struct th_
         .plain = plain,
         .position = position,
         .header_len = arrival->header_len,
-        .payload_len = (uint16_t)(sealed_len - arrival->header_len - layer->tag_len),
+        .payload_len = (uint16_t)(sealed_len - arrival->header_len - th_layer_trailer_len(layer)),
         .wire_len = arrival->datagram.len,
         .ekt_len = arrival->ekt_len,
         .wire = arrival->data,
@@ -191,7 +192,7 @@ unsigned th_accept_run(struct th_worker *worker, struct th_arrival *arrivals, un
             th_drop(worker, th_drop_for(status));
             continue;
         }
-        count_arrival(worker, peer, arrival->datagram.len);
+        count_arrival(worker, stream, arrival->datagram.len);
         struct th_packet packet =
             opened(stream, arrival, &peer->rx, th_plain_buffer(worker, i), position);
         enum th_drop outcome = accept_packet(worker, &packet);
@@ -202,16 +203,6 @@ unsigned th_accept_run(struct th_worker *worker, struct th_arrival *arrivals, un
     }
     th_count(worker, TH_COUNT_RX_ACCEPTED, accepted);
     return i;
-}
-
-void th_heard_from(struct th_worker *worker, struct th_peer *peer, const struct th_address *source)
-{
-    if (!peer->roaming || th_address_equal(source, &peer->address) ||
-        worker->now - peer->move_told < MOVE_REPEAT)
-        return;
-    peer->move_told = worker->now;
-    th_tell(worker,
-            (struct th_notice){.kind = TH_NOTICE_MOVED, .peer = peer->id, .address = *source});
 }
 
 enum th_drop th_open_alone(struct th_worker *worker, struct th_stream *stream,
@@ -229,9 +220,17 @@ enum th_drop th_open_alone(struct th_worker *worker, struct th_stream *stream,
     struct th_packet packet = opened(stream, &measured, found.layer, plain, found.position);
     packet.recovered = !arrival->frame;
     if (!packet.recovered) {
-        count_arrival(worker, peer, arrival->datagram.len);
-        if (found.position >= stream->window.next && found.layer == &peer->rx)
-            th_heard_from(worker, peer, &arrival->datagram.source);
+        count_arrival(worker, stream, arrival->datagram.len);
+        if (found.position >= stream->window.next)
+            th_roaming_rtp(worker, peer, &arrival->datagram.source);
     }
     return th_accept(worker, &packet);
+}
+
+bool th_open_undeclared(struct th_worker *worker, const struct th_peer *peer,
+                        const struct th_arrival *arrival, uint8_t *plain, uint64_t *index)
+{
+    struct th_arrival measured = *arrival;
+    return measure(peer, &measured) == TH_OK &&
+           th_resync_open_first(worker, &peer->rx, &measured, plain, index);
 }

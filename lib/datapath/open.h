@@ -25,8 +25,9 @@ enum th_drop th_open_alone(struct th_worker *worker, struct th_stream *stream,
 /* Checks and forwards an authentic packet whose position has passed the replay check. */
 enum th_drop th_accept(struct th_worker *worker, struct th_packet *packet);
 
-/* A fresh authentic packet came from `source`. */
-void th_heard_from(struct th_worker *worker, struct th_peer *peer, const struct th_address *source);
+/* Whether the peer's key opens a packet that has no stream, and at which index. */
+bool th_open_undeclared(struct th_worker *worker, const struct th_peer *peer,
+                        const struct th_arrival *arrival, uint8_t *plain, uint64_t *index);
 
 /* Whether a datagram was refused before it had authenticated, so that another peer may own it. */
 static inline bool th_may_be_anothers(enum th_drop outcome)

@@ -5,6 +5,7 @@
 #include "datapath/prefetch.h"
 #include "datapath/rtcp_in.h"
 #include "datapath/transmit.h"
+#include "datapath/undeclared.h"
 
 /*
  * A datagram that could belong to several peers is offered to each in turn, maybe on several
@@ -65,14 +66,6 @@ static void flush_handovers(struct th_worker *worker, struct burst *burst)
     }
 }
 
-static void conclude(struct th_worker *worker, enum th_drop outcome)
-{
-    if (outcome == TH_ACCEPTED)
-        th_count(worker, TH_COUNT_RX_ACCEPTED, 1);
-    else
-        th_drop(worker, outcome);
-}
-
 /* For all but the plain case: RTCP, a stream that is not in step, a peer that moved, a forgery. */
 static __rte_noinline void offer(struct th_worker *worker, struct burst *burst,
                                  struct th_arrival *arrival, struct progress progress,
@@ -91,17 +84,19 @@ static __rte_noinline void offer(struct th_worker *worker, struct burst *burst,
             hand_over(burst, arrival, route->worker, progress);
             return;
         }
-        if (route->peer->tx_flags & TH_TX_CAPTURE)
+        bool undeclared = !rtcp && !route->stream;
+        if (route->peer->tx_flags & TH_TX_CAPTURE && !undeclared)
             th_tell_capture(worker, route->peer, arrival->frame, false);
         if (route->stream != arrival->stream)
             arrival->status = TH_NO_KEY;
-        enum th_drop outcome = rtcp ? th_rtcp_receive(worker, route, arrival, plain)
-                                    : th_open_alone(worker, route->stream, arrival, plain);
+        enum th_drop outcome = rtcp ? th_rtcp_receive(worker, route->peer, arrival, plain, NULL)
+                               : undeclared ? th_undeclared_rtp(worker, route->peer, arrival, plain)
+                                            : th_open_alone(worker, route->stream, arrival, plain);
         if (!th_may_be_anothers(outcome)) {
-            conclude(worker, outcome);
+            th_conclude(worker, outcome);
             return;
         }
-        if (progress.attempt == 0)
+        if (progress.attempt == 0 && !undeclared)
             progress.reason = (uint16_t)outcome;
     }
 }
@@ -138,7 +133,7 @@ static __rte_noinline void divert_datagram(struct th_worker *worker,
         else
             outcome = TH_ACCEPTED;
     }
-    conclude(worker, outcome);
+    th_conclude(worker, outcome);
     if (outcome != TH_ACCEPTED)
         rte_pktmbuf_free(arrival->frame);
 }

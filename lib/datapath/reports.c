@@ -8,6 +8,7 @@
 
 #define REPORT_INTERVAL TH_SECOND
 #define KEYFRAME_SPACING (500 * TH_MS)
+#define KEYFRAME_FORMS (TH_FEEDBACK_PLI | TH_FEEDBACK_FIR)
 #define BLOCKS_PER_REPORT 16
 #define NACKS_PER_PACKET 100
 #define NEVER UINT64_MAX
@@ -31,7 +32,9 @@ static void send_keyframe_request(struct th_worker *worker, struct th_stream *st
     struct th_peer *peer = stream->peer;
     struct outgoing out;
     struct th_rtcp_writer *writer = begin(worker, peer, &out, NULL, 0);
-    if (stream->keyframe_by_fir)
+    /* A publisher that takes only one of the two forms gets that one. */
+    unsigned forms = stream->setup.spec->feedback & KEYFRAME_FORMS;
+    if (forms == KEYFRAME_FORMS ? stream->keyframe_by_fir : forms == TH_FEEDBACK_FIR)
         th_rtcp_write_fir(writer, peer->relay_ssrc,
                           (struct th_fir){stream->ssrc, stream->fir_seq++});
     else
@@ -62,6 +65,8 @@ static void send_nacks(struct th_worker *worker, struct th_stream *stream)
 /* Returns when the stream next needs the timer. */
 static uint64_t serve_stream(struct th_worker *worker, struct th_stream *stream)
 {
+    if (stream->keyframe_wanted && !(stream->setup.spec->feedback & KEYFRAME_FORMS))
+        stream->keyframe_wanted = false;
     if (stream->keyframe_wanted && worker->now >= stream->keyframe_allowed)
         send_keyframe_request(worker, stream);
     uint64_t next = stream->keyframe_wanted ? stream->keyframe_allowed : NEVER;

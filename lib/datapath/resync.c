@@ -1,16 +1,20 @@
 #include "datapath/resync.h"
 
 #include "datapath/notice.h"
+#include "srtp/rollover.h"
 
 #define GUESSES_MAX 6
-#define ROLLOVER 0x10000
-/* After an outage each packet also tries one of this many later rollovers, by the clock. */
-#define ROLLOVERS_SEARCHED 64
+/* Under AES-CM each guess helps a forger, so none is made for a stream heard this recently. */
+#define SEARCH_AFTER (100 * TH_MS)
+
+_Static_assert(TH_DATAGRAM_MAX + TH_ROLLOVER_SCRATCH_EXTRA <= TH_PACKET_ROOM,
+               "a plain buffer serves as the search's scratch");
 
 struct guesses {
     unsigned count;
+    unsigned tried;
     struct th_guess list[GUESSES_MAX];
-    enum th_status refusal; /* why the likeliest one could not even be tried */
+    enum th_status refusal; /* why the likeliest one failed, or could not even be tried */
 };
 
 void th_resync_begin(struct th_stream *stream, struct th_mark *mark)
@@ -30,7 +34,7 @@ void th_resync_rekey(struct th_stream *stream, struct th_mark *mark)
     stream->old_unused = !stream->same_key;
     stream->synced = stream->same_key = false;
     stream->old_rtcp = stream->rtcp;
-    stream->rtcp = (struct th_rtcp_window){0};
+    stream->old_rtcp.mark = NULL;
 }
 
 void th_peer_drop_old_key(struct th_peer *peer)
@@ -94,31 +98,70 @@ static void guess_index(struct guesses *guesses, const struct th_stream *stream,
     add_guess(guesses, stream, (struct th_guess){layer, index, position});
 }
 
-static void make_guesses(struct guesses *guesses, const struct th_stream *stream, uint16_t seq,
-                         uint64_t now)
+static const struct th_layer *old_layer(const struct th_stream *stream)
+{
+    return stream->old_end && stream->peer->old_key ? &stream->peer->old_key->layer : NULL;
+}
+
+static void guess_old_index(struct guesses *guesses, const struct th_stream *stream, uint64_t index)
+{
+    if (stream->old_unused)
+        guess_index(guesses, stream, old_layer(stream), index);
+    else if (index + stream->old_offset < stream->old_end)
+        add_guess(guesses, stream,
+                  (struct th_guess){old_layer(stream), index, index + stream->old_offset});
+}
+
+static uint64_t declared_index(const struct th_stream *stream, uint16_t seq)
+{
+    uint64_t roc = stream->role == TH_ROLE_MEDIA ? stream->setup.spec->roc : 0;
+    return roc << 16 | seq;
+}
+
+/* The indexes that a packet has when nothing unusual has happened to its stream. */
+static void make_guesses(struct guesses *guesses, const struct th_stream *stream, uint16_t seq)
 {
     const struct th_layer *current = &stream->peer->rx;
-    const struct th_old_key *old = stream->old_end ? stream->peer->old_key : NULL;
-    uint64_t roc = stream->role == TH_ROLE_MEDIA ? stream->setup.spec->roc : 0;
-    uint64_t declared = roc << 16 | seq;
+    uint64_t declared = declared_index(stream, seq);
     uint64_t base = stream->started ? continuing(stream, stream->offset, seq) : declared;
     if (stream->same_key)
         guess_index(guesses, stream, current, base);
     if (!stream->synced) {
         guess_index(guesses, stream, current, declared);
-        guess_index(guesses, stream, current, stream->same_key ? base + ROLLOVER : base);
-        uint64_t searched = base + ROLLOVER * (2 + now / TH_MS % ROLLOVERS_SEARCHED);
-        guess_index(guesses, stream, current, stream->same_key ? searched : declared + ROLLOVER);
+        guess_index(guesses, stream, current, base);
     }
-    if (old && stream->old_unused) {
-        guess_index(guesses, stream, &old->layer, declared);
-        guess_index(guesses, stream, &old->layer, base);
-    } else if (old) {
-        uint64_t index = continuing(stream, stream->old_offset, seq);
-        if (index + stream->old_offset < stream->old_end)
-            add_guess(guesses, stream,
-                      (struct th_guess){&old->layer, index, index + stream->old_offset});
+    if (old_layer(stream) && stream->old_unused) {
+        guess_old_index(guesses, stream, declared);
+        guess_old_index(guesses, stream, base);
+    } else if (old_layer(stream)) {
+        guess_old_index(guesses, stream, continuing(stream, stream->old_offset, seq));
     }
+}
+
+static bool find_rollover(struct th_worker *worker, const struct th_layer *layer,
+                          const struct th_arrival *arrival, uint64_t from, uint8_t *scratch,
+                          uint64_t *index)
+{
+    return th_rollover_find(worker->crypto, layer, arrival->data,
+                            arrival->datagram.len - arrival->ekt_len, arrival->header_len, from,
+                            scratch, index);
+}
+
+/* Adds the index that the packet's tag itself points to, however far its sender has got. */
+static void search(struct th_worker *worker, struct guesses *guesses,
+                   const struct th_stream *stream, const struct th_arrival *arrival,
+                   uint8_t *scratch)
+{
+    const struct th_layer *current = &stream->peer->rx;
+    const struct th_layer *old = old_layer(stream);
+    bool silent = !stream->synced || worker->now - stream->heard >= SEARCH_AFTER;
+    uint64_t from =
+        stream->started ? stream->window.next - stream->offset : declared_index(stream, 0);
+    uint64_t index = 0;
+    if ((current->gcm || silent) && find_rollover(worker, current, arrival, from, scratch, &index))
+        guess_index(guesses, stream, current, index);
+    else if (old && !stream->same_key && find_rollover(worker, old, arrival, from, scratch, &index))
+        guess_old_index(guesses, stream, index);
 }
 
 /* The guess is the first to be right under its key, or since the stream was out of step. */
@@ -146,33 +189,60 @@ static void adopt(struct th_worker *worker, struct th_stream *stream, const stru
     th_peer_review_rx_limit(worker, stream->peer, is_current ? guess->index : 0);
 }
 
+static enum th_status open_at(struct th_worker *worker, const struct th_layer *layer,
+                              const struct th_arrival *arrival, uint8_t *plain, uint64_t index)
+{
+    enum th_status status = TH_NO_KEY;
+    th_batch_add_open(&worker->single, layer, arrival->data,
+                      arrival->datagram.len - arrival->ekt_len, arrival->header_len, plain, index,
+                      &status);
+    th_batch_open(&worker->single);
+    return status;
+}
+
+/* Tries the guesses that have not been tried, and returns the one that is right, or NULL. */
+static const struct th_guess *try_guesses(struct th_worker *worker, struct guesses *guesses,
+                                          const struct th_stream *stream,
+                                          const struct th_arrival *arrival, uint8_t *plain)
+{
+    while (guesses->tried < guesses->count) {
+        const struct th_guess *guess = &guesses->list[guesses->tried++];
+        /* What the burst has tried is not tried again. */
+        enum th_status status = arrival->status;
+        if (status == TH_NO_KEY || guess->layer != &stream->peer->rx ||
+            guess->index != arrival->index)
+            status = open_at(worker, guess->layer, arrival, plain, guess->index);
+        if (status == TH_OK)
+            return guess;
+        if (guesses->refusal == TH_OK)
+            guesses->refusal = status;
+    }
+    return NULL;
+}
+
 enum th_status th_resync_open(struct th_worker *worker, struct th_stream *stream,
                               const struct th_arrival *arrival, uint8_t *plain,
                               struct th_guess *found)
 {
     struct guesses guesses = {0};
-    make_guesses(&guesses, stream, th_rtp_seq(arrival->data), worker->now);
-
-    enum th_status first = guesses.refusal;
-    for (const struct th_guess *guess = guesses.list; guess < guesses.list + guesses.count;
-         guess++) {
-        enum th_status status = arrival->status;
-        bool is_current = guess->layer == &stream->peer->rx;
-        /* What the burst has tried is not tried again. */
-        if (status == TH_NO_KEY || !is_current || guess->index != arrival->index) {
-            th_batch_add_open(&worker->single, guess->layer, arrival->data,
-                              arrival->datagram.len - arrival->ekt_len, arrival->header_len, plain,
-                              guess->index, &status);
-            th_batch_open(&worker->single);
-        }
-        if (status == TH_OK) {
-            if (is_current ? !stream->synced : stream->old_unused)
-                adopt(worker, stream, guess);
-            *found = *guess;
-            return TH_OK;
-        }
-        if (first == TH_OK)
-            first = status;
+    make_guesses(&guesses, stream, th_rtp_seq(arrival->data));
+    const struct th_guess *guess = try_guesses(worker, &guesses, stream, arrival, plain);
+    /* A packet that was rebuilt from RTX or FEC is never far from those around it. */
+    if (!guess && arrival->frame) {
+        search(worker, &guesses, stream, arrival, plain);
+        guess = try_guesses(worker, &guesses, stream, arrival, plain);
     }
-    return first;
+    if (!guess)
+        return guesses.refusal;
+    if (guess->layer == &stream->peer->rx ? !stream->synced : stream->old_unused)
+        adopt(worker, stream, guess);
+    *found = *guess;
+    return TH_OK;
+}
+
+bool th_resync_open_first(struct th_worker *worker, const struct th_layer *layer,
+                          const struct th_arrival *arrival, uint8_t *plain, uint64_t *index)
+{
+    return find_rollover(worker, layer, arrival, 0, plain, index) &&
+           open_at(worker, layer, arrival, plain, *index) == TH_OK;
 }

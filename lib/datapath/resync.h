@@ -1,6 +1,6 @@
 /*
  * Finding a packet's key and index when the usual estimate does not serve: a stream's first packet,
- * the first after a restart of the relay, and those around a new key.
+ * the first after a restart of the relay or a long outage, and those around a new key.
  */
 #pragma once
 
@@ -22,6 +22,10 @@ struct th_guess {
 enum th_status th_resync_open(struct th_worker *worker, struct th_stream *stream,
                               const struct th_arrival *arrival, uint8_t *plain,
                               struct th_guess *found);
+
+/* The same for a packet of which nothing is known. It changes nothing. */
+bool th_resync_open_first(struct th_worker *worker, const struct th_layer *layer,
+                          const struct th_arrival *arrival, uint8_t *plain, uint64_t *index);
 
 /* Starts a new stream above its mark. */
 void th_resync_begin(struct th_stream *stream, struct th_mark *mark);

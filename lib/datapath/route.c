@@ -33,10 +33,10 @@ struct th_route *th_route_candidate(struct th_routes *routes, const struct th_ad
         th_route_key(TH_ROUTE_ANY, NULL, 0),
     };
     const struct th_peer *first = NULL;
-    for (size_t i = 0; i < (rtcp ? 4U : 2U); i++) {
+    for (size_t i = 0; i < sizeof(keys) / sizeof(keys[0]); i++) {
         for (struct th_route *route = th_route_find(routes, keys[i]); route;
              route = th_route_find_next(route)) {
-            if (route->peer == first || (!rtcp && !route->stream))
+            if (route->peer == first || (!rtcp && !route->stream && !route->takes_rtp))
                 continue;
             if (attempt-- == 0)
                 return route;

@@ -19,9 +19,9 @@
 
 enum th_route_kind {
     TH_ROUTE_EXACT,   /* address and SSRC */
-    TH_ROUTE_ADDRESS, /* address, for RTCP from an SSRC that was not declared */
+    TH_ROUTE_ADDRESS, /* address, for an SSRC that was not declared */
     TH_ROUTE_SSRC,    /* SSRC, for a peer that may move */
-    TH_ROUTE_ANY,     /* nothing, for RTCP from a peer that may move and declared no SSRC */
+    TH_ROUTE_ANY,     /* nothing, for a peer that may move and declared no SSRC */
     TH_ROUTE_ROOM,    /* room and SSRC; unique */
 };
 
@@ -32,9 +32,10 @@ struct th_route_key {
 struct th_route {
     alignas(64) struct th_route *_Atomic next;
     struct th_route_key key;
-    struct th_stream *stream; /* NULL if the route is for RTCP alone */
+    struct th_stream *stream; /* NULL if the route leads only to the peer */
     struct th_peer *peer;
     unsigned worker;
+    bool takes_rtp; /* though it has no stream, RTP is offered to the peer as undeclared */
 };
 
 struct th_routes {

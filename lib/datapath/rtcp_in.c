@@ -3,16 +3,16 @@
 #include "datapath/downlink.h"
 #include "datapath/notice.h"
 #include "datapath/observe.h"
-#include "datapath/open.h"
 #include "datapath/reports.h"
 #include "datapath/resend.h"
 #include "datapath/resync.h"
+#include "datapath/roaming.h"
 #include "datapath/rtcp_out.h"
 #include "datapath/select.h"
+#include "datapath/undeclared.h"
 #include "rtp/xr.h"
 #include "srtp/srtcp.h"
 
-#define WINDOW 64
 /* A few bytes of transport-wide feedback can cover 65,535 packets, and reading them takes time. */
 #define STATUSES_PER_DATAGRAM 4096
 
@@ -25,17 +25,10 @@ struct compound {
     unsigned statuses_left;
 };
 
-static struct th_stream *room_stream(const struct compound *compound, uint32_t ssrc)
-{
-    const struct th_route *route =
-        th_route_find(compound->worker->routes, th_route_room_key(compound->peer->room, ssrc));
-    return route ? route->stream : NULL;
-}
-
 /* A media stream that the peer publishes. Nobody speaks for another's. */
 static struct th_stream *own_stream(const struct compound *compound, uint32_t ssrc)
 {
-    struct th_stream *stream = room_stream(compound, ssrc);
+    struct th_stream *stream = th_stream_find(compound->worker, compound->peer->room, ssrc);
     return stream && stream->peer == compound->peer && stream->role == TH_ROLE_MEDIA ? stream
                                                                                      : NULL;
 }
@@ -44,7 +37,7 @@ static struct th_stream *own_stream(const struct compound *compound, uint32_t ss
 static struct th_leg *subscription(const struct compound *compound, uint32_t ssrc,
                                    struct th_stream **stream)
 {
-    *stream = room_stream(compound, ssrc);
+    *stream = th_stream_find(compound->worker, compound->peer->room, ssrc);
     return *stream ? th_leg_find(*stream, compound->peer) : NULL;
 }
 
@@ -186,81 +179,33 @@ static void read_compound(struct compound *compound)
     }
 }
 
-/*
- * RFC 3711 3.2.3: each SSRC counts for itself. When there are too many, the window that is furthest
- * behind goes to a newcomer that is ahead of it. Whatever a forgotten source has sent thus stays
- * below every window, and is refused with NULL.
- */
-static struct th_rtcp_window *find_window(struct th_rtcp_window *sources, uint32_t ssrc,
-                                          uint32_t index)
+enum th_drop th_rtcp_receive(struct th_worker *worker, struct th_peer *peer,
+                             struct th_arrival *arrival, uint8_t *plain,
+                             const struct th_rtcp_lookup *lookup)
 {
-    struct th_rtcp_window *lowest = sources;
-    for (unsigned i = 0; i < TH_RTCP_SOURCES; i++) {
-        if (sources[i].next && sources[i].ssrc == ssrc)
-            return &sources[i];
-        if (sources[i].next < lowest->next)
-            lowest = &sources[i];
-    }
-    if (index < lowest->next)
-        return NULL;
-    lowest->ssrc = ssrc;
-    lowest->seen = UINT64_MAX;
-    return lowest;
-}
-
-static enum th_drop pass_window(struct th_rtcp_window *window, uint32_t index)
-{
-    if (index >= window->next) {
-        uint32_t step = index + 1 - window->next;
-        window->seen = (step < WINDOW ? window->seen << step : 0) | 1;
-        window->next = index + 1;
-        return TH_ACCEPTED;
-    }
-    uint32_t age = window->next - 1 - index;
-    if (age >= WINDOW)
-        return TH_DROP_TOO_OLD;
-    if (window->seen >> age & 1)
-        return TH_DROP_REPLAY;
-    window->seen |= UINT64_C(1) << age;
-    return TH_ACCEPTED;
-}
-
-static enum th_drop check_replay(const struct compound *compound, bool old_key, uint32_t index)
-{
-    struct th_peer *peer = compound->peer;
-    uint32_t ssrc = th_load32(compound->data + 4);
-    struct th_stream *stream = room_stream(compound, ssrc);
-    if (stream && stream->peer == peer)
-        return pass_window(old_key ? &stream->old_rtcp : &stream->rtcp, index);
-    struct th_rtcp_window *window =
-        find_window(old_key ? peer->old_key->sources : peer->sources, ssrc, index);
-    return window ? pass_window(window, index) : TH_DROP_RTCP_SOURCE_LIMIT;
-}
-
-enum th_drop th_rtcp_receive(struct th_worker *worker, const struct th_route *route,
-                             const struct th_arrival *arrival, uint8_t *plain)
-{
-    struct th_peer *peer = route->peer;
     struct compound compound = {worker, peer, plain, arrival->datagram.len, STATUSES_PER_DATAGRAM};
-    uint32_t index = 0;
-    enum th_status status =
-        th_srtcp_open(worker->crypto, &peer->rx, arrival->data, &compound.len, plain, &index);
-    bool old_key = status == TH_AUTH && peer->old_key;
-    if (old_key)
+    struct th_rtcp_index packet = {.ssrc = th_load32(arrival->data + 4)};
+    enum th_status status = th_srtcp_open(worker->crypto, &peer->rx, arrival->data, &compound.len,
+                                          plain, &packet.index);
+    packet.old_key = status == TH_AUTH && peer->old_key;
+    if (packet.old_key)
         status = th_srtcp_open(worker->crypto, &peer->old_key->layer, arrival->data, &compound.len,
-                               plain, &index);
+                               plain, &packet.index);
     enum th_drop outcome =
-        status == TH_OK ? check_replay(&compound, old_key, index) : th_drop_for(status);
+        status == TH_OK ? th_rtcp_replay_check(worker, peer, &packet, lookup) : th_drop_for(status);
+    if (outcome == TH_DEFERRED)
+        return th_undeclared_defer(worker, peer, arrival,
+                                   (struct th_notice){.ssrc = packet.ssrc, .index = packet.index});
     if (outcome != TH_ACCEPTED)
         return outcome;
 
     th_tally_add(&peer->rx_packets, 1);
     th_tally_add(&peer->rx_bytes, arrival->datagram.len);
-    /* The windows do not outlive a restart, but this mark does, so no replay can move the peer. */
-    if (!old_key && index >= th_mark_load(peer->rx_rtcp)) {
-        th_mark_store(peer->rx_rtcp, (uint64_t)index + 1);
-        th_heard_from(worker, peer, &arrival->datagram.source);
-        if (index >= TH_SRTCP_LIMIT / 2)
+    if (packet.newest)
+        th_roaming_rtcp(worker, peer, &arrival->datagram.source);
+    if (!packet.old_key && packet.index >= th_mark_load(peer->rx_rtcp)) {
+        th_mark_store(peer->rx_rtcp, (uint64_t)packet.index + 1);
+        if (packet.index >= TH_SRTCP_LIMIT / 2)
             th_peer_review_rx_limit(worker, peer, TH_SRTP_LIMIT / 2);
     }
     if (!is_well_formed(&compound))

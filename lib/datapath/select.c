@@ -13,11 +13,17 @@ static void set_hold(struct th_stream *stream, struct th_leg *leg, unsigned hold
     leg->hold = (uint8_t)hold;
 }
 
+static bool has_keyframes(const struct th_stream_spec *spec)
+{
+    return spec->kind == TH_KIND_VIDEO ||
+           (spec->kind == TH_KIND_UNKNOWN && spec->simulcast.present);
+}
+
 void th_leg_hold(struct th_worker *worker, struct th_stream *stream, struct th_leg *leg,
                  unsigned reasons, bool held)
 {
     unsigned hold = held ? leg->hold | reasons : leg->hold & ~reasons;
-    if (leg->hold && !hold && stream->setup.spec->kind == TH_KIND_VIDEO)
+    if (leg->hold && !hold && has_keyframes(stream->setup.spec))
         th_request_keyframe(worker, stream, false);
     set_hold(stream, leg, hold, stream->window.next);
 }
@@ -155,10 +161,11 @@ void th_select_notice_silence(struct th_worker *worker, const struct th_peer *pe
     bool layers_stopped = false;
     for (uint32_t i = 0; i < peer->stream_count; i++) {
         struct th_stream *stream = peer->streams[i];
-        if (stream->live && !th_reception_heard(&stream->reception)) {
+        if (stream->live && !stream->media_heard) {
             stream->live = false;
             layers_stopped |= stream->setup.sibling != NULL;
         }
+        stream->media_heard = false;
     }
     /* Only now, or subscribers would be moved from one silent layer to the next. */
     for (uint32_t i = 0; layers_stopped && i < peer->stream_count; i++) {

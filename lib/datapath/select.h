@@ -12,7 +12,7 @@ void th_select_for(struct th_worker *worker, struct th_stream *stream,
                    const struct th_peer *subscriber);
 void th_select_all(struct th_worker *worker, struct th_stream *stream);
 
-/* A stream has stopped: this one, or those of the peer not heard since the last report. */
+/* A stream has stopped: this one, or those of the peer with no media since the last report. */
 void th_select_silent(struct th_worker *worker, struct th_stream *stream);
 void th_select_notice_silence(struct th_worker *worker, const struct th_peer *peer);
 /* It flows again, from the packet at `position`, which has yet to be forwarded. */

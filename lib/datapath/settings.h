@@ -10,6 +10,7 @@
 #define TH_LAST_N_MAX 64
 #define TH_FEC_BLOCK_MAX 46
 #define TH_MID_MAX 16
+#define TH_LEARN_MAX 64
 
 /* No `from` stands twice; in an rtx map no `to` does. No type is 64 to 95 (RFC 5761 4). */
 struct th_pt_map {
@@ -39,6 +40,15 @@ enum th_kind {
     TH_KIND_VIDEO,
 };
 
+/* The RTCP feedback that a publisher takes: RFC 4585, RFC 5104 and transport-wide. */
+enum th_feedback {
+    TH_FEEDBACK_NACK = 1 << 0,
+    TH_FEEDBACK_PLI = 1 << 1,
+    TH_FEEDBACK_FIR = 1 << 2,
+    TH_FEEDBACK_TRANSPORT = 1 << 3,
+    TH_FEEDBACK_ALL = (1 << 4) - 1,
+};
+
 struct th_stream_spec {
     uint32_t ssrc;
     uint32_t roc;
@@ -46,6 +56,8 @@ struct th_stream_spec {
     uint16_t source;     /* which of the peer's participants it belongs to, for last_n */
     uint8_t kind;        /* enum th_kind */
     bool nack;           /* keep a history and ask for gaps; by default for video and with rtx */
+    uint8_t feedback;    /* enum th_feedback; by default the peer's */
+    bool learned;        /* not declared, but taken on under `learn_ssrcs` */
     struct {
         bool present;
         uint8_t layer; /* unique within the peer's group; higher is better */

@@ -32,7 +32,7 @@
     X(BAD_FEC, "bad_fec", RX, "An invalid Flex FEC packet")                                        \
     X(RX_KEY_EXHAUSTED, "rx_key_exhausted", RX, "The peer's rx_key has reached its packet limit")  \
     X(HANDOVER_FULL, "handover_full", RX, "The ring to the room's worker was full")                \
-    X(CONTROL_BUSY, "control_busy", RX, "STUN or DTLS beyond its rate limit or queue")             \
+    X(CONTROL_BUSY, "control_busy", RX, "STUN, DTLS or a new SSRC beyond its limit")               \
     X(NO_SESSION, "no_session", RX, "STUN or DTLS while WebRTC is off")                            \
     X(LATE, "late", TX, "It arrived after the subscriber's numbering had moved past it")           \
     X(TOO_BIG, "too_big", TX, "It would pass the MTU")                                             \

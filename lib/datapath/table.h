@@ -18,6 +18,7 @@
 
 /* SSRCs that a peer may use for RTCP without having declared them. */
 #define TH_RTCP_SOURCES 8
+#define TH_UNKNOWN_SSRCS 8
 #define TH_UNRANKED 0xff
 /* The position of a stream's index 0 under its first key, far from any floor of 0. */
 #define TH_FIRST_POSITION (UINT64_C(1) << 20)
@@ -51,17 +52,48 @@ struct th_known_ids {
     uint8_t frame_marking;
 };
 
-/* An SRTCP replay window of 64. Zeroed, it has seen nothing. */
+/* An SRTCP replay window of 64. */
 struct th_rtcp_window {
     uint64_t seen;
-    uint32_t next;
-    uint32_t ssrc;
+    struct th_mark *mark; /* keeps `next` and `tag`; NULL under a replaced key */
+    uint32_t next;        /* one above the highest index seen */
+    uint32_t tag;         /* in a shared window, a hash of the SSRC that has it */
+};
+
+/* The senders of a peer's SRTCP that are not its streams. */
+struct th_rtcp_sources {
+    struct th_rtcp_window windows[TH_RTCP_SOURCES]; /* free while `next` is 0 */
+    struct th_mark *floor_mark;
+    uint32_t floor; /* a source that has no record starts at this index */
+};
+
+/* What the ledger keeps for the SRTCP of one rx_key, apart from its streams' marks. */
+struct th_rtcp_marks {
+    struct th_mark *highest;
+    struct th_mark *floor;
+    struct th_mark *sources[TH_RTCP_SOURCES];
+    bool has_ended_streams;
+};
+
+/* SSRCs that opened under a peer's key but are not its streams, the latest last. */
+struct th_unknown_ssrcs {
+    uint32_t ssrcs[TH_UNKNOWN_SSRCS];
+    uint8_t count;
+};
+
+/* What decides whether a roaming peer has moved. */
+struct th_moves {
+    struct th_timer timer;         /* armed while the candidate waits for RTP to fall silent */
+    uint64_t told;                 /* when the control core was last told of a move */
+    struct th_address candidate;   /* where RTCP has come from */
+    struct th_address rtcp_source; /* known to be the peer's separate RTCP port */
+    uint16_t rtp_count;            /* the peer's, when the candidate's RTCP came */
 };
 
 /* An rx_key that has been replaced, and is accepted a little longer. */
 struct th_old_key {
     struct th_layer layer;
-    struct th_rtcp_window sources[TH_RTCP_SOURCES];
+    struct th_rtcp_sources sources;
     uint64_t until;
     atomic_bool expired;           /* the worker has wiped it and let go */
     STAILQ_ENTRY(th_old_key) link; /* the control core's */
@@ -121,7 +153,7 @@ struct th_peer {
     bool rx_exhausted;
     bool rx_alone; /* its packets must not take the plain path */
     bool sends_rtcp;
-    uint16_t rx_uncharged; /* counts towards the next addition to rx_total */
+    uint16_t rtp_count; /* of its authentic RTP, which is added to rx_total in steps */
     struct th_twcc_recorder *twcc;
     struct th_old_key *old_key;
     struct th_layer rx;
@@ -139,12 +171,19 @@ struct th_peer {
     struct th_key_usage usage; /* of the tx_key */
     struct th_mark *rx_total;
     struct th_mark *rx_rtcp; /* one above the highest SRTCP index of any source */
-    struct th_rtcp_window sources[TH_RTCP_SOURCES];
+    struct th_rtcp_sources sources;
+    bool has_ended_streams; /* the ledger has SRTCP marks for SSRCs that are no streams now */
+
+    uint8_t learn_ssrcs;
+    uint16_t deferred_count;
+    uint16_t rtcp_port;
+    uint64_t learn_after; /* no SSRC is learned before this time */
+    struct th_unknown_ssrcs unknown;
+    struct th_moves moves;
 
     struct th_timer timer;
     uint64_t report_due;
     uint64_t feedback_due;
-    uint64_t move_told;
     uint32_t nack_credit;
     uint64_t nack_credit_time;
     uint64_t nack_credit_packets;
@@ -191,7 +230,7 @@ enum th_role {
     TH_ROLE_PROBE, /* SSRC 0, on which browsers pad before they have media */
 };
 
-/* For a stream with `nack` or `fec`. */
+/* For a stream with `nack` or `fec`, or with a subscriber that takes RTX. */
 struct th_repair {
     struct th_gaps gaps;
     uint64_t records[TH_REPLAY_WINDOW]; /* by position: where in the worker's history */
@@ -217,6 +256,7 @@ struct th_stream {
     uint32_t open_legs;  /* with no hold */
     uint64_t offset;
     struct th_mark *mark;
+    uint64_t heard; /* when its last fresh packet came; 0 if none has */
     uint32_t ssrc;
     uint8_t role;
     bool synced;   /* the offset is known for the current key */
@@ -226,9 +266,10 @@ struct th_stream {
 
     struct th_stream_setup setup;
     struct th_reception reception;
-    bool live;    /* it has not fallen silent or said BYE */
-    bool awaited; /* some leg awaits its keyframe */
-    uint8_t rank; /* a voice's place among the room's speakers */
+    bool live;        /* it has not fallen silent or said BYE */
+    bool media_heard; /* since the last report, more than padding has come */
+    bool awaited;     /* some leg awaits its keyframe */
+    uint8_t rank;     /* a voice's place among the room's speakers */
     uint8_t loudness;
     uint32_t level_sum;
     uint32_t level_count;
@@ -264,6 +305,12 @@ struct th_room {
     const struct th_stream *announced;
     struct th_timer timer;
 };
+
+/* Whether the relay asks the publisher for this media stream's gaps. */
+static inline bool th_stream_sends_nacks(const struct th_stream *stream)
+{
+    return stream->setup.spec->nack && stream->setup.spec->feedback & TH_FEEDBACK_NACK;
+}
 
 /* Where the leg with this serial is, or would go. */
 static inline uint32_t th_leg_place(const struct th_stream *stream, uint32_t serial)

@@ -2,6 +2,7 @@
 
 #include "datapath/notice.h"
 #include "datapath/prefetch.h"
+#include "datapath/roaming.h"
 
 /* Calls in a row on which the port may take nothing before the rest is dropped. */
 #define TX_TRIES 16
@@ -124,6 +125,14 @@ unsigned th_transmit_outbox(struct th_worker *worker)
     return total;
 }
 
+/* The ports are no part of the pseudo-header, so the frame's checksums stay right. */
+static void redirect_rtcp(const struct rte_mbuf *frame, const struct th_peer *peer)
+{
+    uint8_t *payload = th_transmit_payload(frame);
+    if (peer->rtcp_port && th_is_rtcp(payload))
+        th_store16(payload - TH_UDP_LEN + 2, th_rtcp_port(peer));
+}
+
 /* Goes through the held frames of `peer`, or with NULL through those that have waited too long. */
 static void settle_held(struct th_worker *worker, const struct th_peer *peer)
 {
@@ -141,6 +150,7 @@ static void settle_held(struct th_worker *worker, const struct th_peer *peer)
             discard(worker, &held.frame, 1, TH_DROP_TOO_BIG);
         } else {
             th_transmit_address(held.frame, &held.peer->path, payload_len(held.frame));
+            redirect_rtcp(held.frame, held.peer);
             th_transmit_queue(worker, held.frame, payload_len(held.frame));
         }
     }
@@ -188,6 +198,7 @@ void th_transmit_sealed(struct th_worker *worker, struct rte_mbuf *frame, struct
                         size_t len)
 {
     th_transmit_take(worker, frame, peer, len);
+    redirect_rtcp(frame, peer);
     if (peer->tx_flags & TH_TX_CAPTURE)
         th_tell_capture(worker, peer, frame, true);
     if (peer->tx_flags & TH_TX_NO_MAC)

@@ -3,9 +3,11 @@
 #include "datapath/observe.h"
 #include "datapath/reports.h"
 #include "datapath/resync.h"
+#include "datapath/rtcp_replay.h"
 #include "datapath/select.h"
 #include "datapath/speakers.h"
 #include "datapath/transmit.h"
+#include "datapath/undeclared.h"
 
 #define UNPLACED (TH_TX_NO_ADDRESS | TH_TX_NO_MAC)
 
@@ -32,14 +34,13 @@ static void rekey_rx(struct th_worker *worker, struct th_peer *peer, const struc
     peer->old_key = update->old_key;
     if (peer->old_key) {
         peer->old_key->layer = peer->rx;
-        memcpy(peer->old_key->sources, peer->sources, sizeof(peer->sources));
+        th_rtcp_replay_retire(peer, peer->old_key);
         peer->old_key->until = worker->now + TH_KEY_OVERLAP;
         th_reports_wake(worker, peer, peer->old_key->until);
     }
-    memset(peer->sources, 0, sizeof(peer->sources));
     peer->rx = update->rx;
     peer->rx_total = update->rx_total;
-    peer->rx_rtcp = update->rx_rtcp;
+    th_rtcp_replay_bind(peer, &update->rx_rtcp);
     peer->rx_limit_told = false;
 }
 
@@ -55,12 +56,16 @@ static void set_up_peer(struct th_worker *worker, struct th_peer *peer,
     }
     th_layer_set_privacy(&peer->rx, update->cryptex, &update->encrypted_ids);
     th_layer_set_privacy(&peer->tx, update->cryptex, &update->encrypted_ids);
+    th_layer_set_mki(&peer->rx, update->rx_mki.bytes, update->rx_mki.len);
+    th_layer_set_mki(&peer->tx, update->tx_mki.bytes, update->tx_mki.len);
     peer->ekt = update->ekt;
     peer->tx_flags = (uint8_t)((peer->tx_flags & TH_TX_CAPTURE) | (update->ekt ? TH_TX_EKT : 0) |
                                (peer->tx.plain_gcm ? 0 : TH_TX_STEPS));
     peer->roaming = update->roaming;
     peer->is_relay = update->is_relay;
     peer->max_layer = update->max_layer;
+    peer->learn_ssrcs = update->learn_ssrcs;
+    peer->rtcp_port = update->rtcp_port;
     peer->relay_ssrc = update->relay_ssrc;
     peer->extmap = update->extmap;
     peer->ids = update->ids;
@@ -76,7 +81,9 @@ static void tear_down_peer(struct th_worker *worker, struct th_peer *peer)
     peer->tx_flags |= TH_TX_NO_ADDRESS;
     th_transmit_release(worker, peer);
     th_peer_drop_old_key(peer);
+    th_undeclared_abandon(worker, peer);
     th_timer_cancel(&worker->wheel, &peer->timer);
+    th_timer_cancel(&worker->wheel, &peer->moves.timer);
 }
 
 static void edit_stream(const struct th_stream_edit *edit, bool extensions_changed)
@@ -90,8 +97,10 @@ static void edit_stream(const struct th_stream_edit *edit, bool extensions_chang
         th_numbering_changed(&leg->numbering, stream->window.next);
     }
     th_speakers_list(stream->peer->room, stream, edit->setup.voice == stream);
-    if (removing)
+    if (removing) {
+        stream->peer->has_ended_streams |= stream->rtcp.mark && th_mark_load(stream->rtcp.mark);
         return;
+    }
 
     if (edit->edit == TH_EDIT_ADD)
         th_resync_begin(stream, edit->mark);
@@ -99,7 +108,11 @@ static void edit_stream(const struct th_stream_edit *edit, bool extensions_chang
         th_resync_rekey(stream, edit->mark);
     else if (stream->role == TH_ROLE_MEDIA && stream->setup.spec->roc != edit->setup.spec->roc)
         stream->synced = false;
+    if (edit->mark)
+        th_rtcp_replay_begin(stream, edit->rtcp_mark);
     stream->setup = edit->setup;
+    if (stream->setup.repair && !th_stream_sends_nacks(stream))
+        stream->setup.repair->gaps = (struct th_gaps){0};
     th_observe_review(stream);
 }
 
@@ -165,6 +178,10 @@ static void edit_leg(struct th_worker *worker, const struct th_leg_edit *edit)
 
     struct th_leg *leg = edit->edit == TH_EDIT_ADD ? insert_leg(stream, edit->subscriber)
                                                    : th_leg_find(stream, edit->subscriber);
+    if (edit->repair) {
+        stream->setup.repair = edit->repair;
+        th_observe_review(stream);
+    }
     if (edit->mark) {
         th_numbering_bind(&leg->numbering, edit->mark);
         th_numbering_restart(&leg->numbering, stream->window.next);
@@ -221,4 +238,7 @@ void th_update_apply(struct th_worker *worker, void *argument)
         th_route_link(worker->routes, &update->routes[i]);
     for (size_t i = 0; i < update->old_route_count; i++)
         th_route_unlink(worker->routes, &update->old_routes[i]);
+    for (size_t i = 0; i < update->stream_edit_count; i++)
+        if (update->stream_edits[i].edit == TH_EDIT_ADD)
+            th_undeclared_resume(worker, update->stream_edits[i].stream);
 }

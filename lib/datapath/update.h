@@ -17,7 +17,8 @@ struct th_stream_edit {
     enum th_edit edit;
     struct th_stream *stream;
     struct th_stream_setup setup;
-    struct th_mark *mark; /* for a new stream or a new rx_key */
+    struct th_mark *mark;      /* for a new stream or a new rx_key */
+    struct th_mark *rtcp_mark; /* likewise, unless its SSRC is 0 */
 };
 
 /* One leg, to the peer or from one of its new streams. */
@@ -29,6 +30,7 @@ struct th_leg_edit {
     uint32_t leg_room;
     struct th_mark *mark; /* for a new leg or a new tx_key */
     struct th_leg_extra *extra;
+    struct th_repair *repair; /* for a stream that had no history until this leg took RTX */
     uint16_t first_seq;
     uint8_t marker;
     bool has_first_seq;
@@ -43,12 +45,17 @@ struct th_whereabouts {
     uint8_t tx_flags; /* TH_TX_NO_ADDRESS, TH_TX_NO_MAC */
 };
 
+struct th_mki {
+    uint8_t bytes[TH_MKI_MAX];
+    uint8_t len;
+};
+
 struct th_update {
     struct th_layer rx; /* new keys, if rx_total is set */
     struct th_layer tx; /* if usage.total is set */
     struct th_old_key *old_key;
     struct th_mark *rx_total;
-    struct th_mark *rx_rtcp;
+    struct th_rtcp_marks rx_rtcp;
     struct th_key_usage usage;
 
     struct th_peer *peer;
@@ -57,6 +64,10 @@ struct th_update {
     bool roaming;
     bool is_relay;
     uint8_t max_layer;
+    uint8_t learn_ssrcs;
+    uint16_t rtcp_port;
+    struct th_mki rx_mki;
+    struct th_mki tx_mki;
     uint32_t relay_ssrc;
     enum th_cryptex cryptex;
     struct th_id_set encrypted_ids;

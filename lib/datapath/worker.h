@@ -3,6 +3,7 @@
 
 #include <rte_ring.h>
 
+#include "datapath/arrival.h"
 #include "datapath/datapath.h"
 #include "datapath/history.h"
 #include "datapath/route.h"
@@ -11,6 +12,7 @@
 #define TH_RX_BURST 32
 #define TH_TX_BURST 32
 #define TH_HELD_MAX 1024
+#define TH_DEFERRED_MAX 512
 
 _Static_assert(TH_RX_BURST <= TH_BATCH_MAX && TH_TX_BURST <= TH_BATCH_MAX, "a burst is one batch");
 
@@ -25,6 +27,16 @@ struct th_held {
     struct rte_mbuf *frame;
     struct th_peer *peer;
     uint64_t since;
+};
+
+/* An authentic packet that waits for the control core's answer about its SSRC. */
+struct th_deferred {
+    struct th_arrival arrival;
+    struct th_peer *peer;
+    uint64_t since;
+    uint64_t index;
+    uint32_t ssrc;
+    bool rtcp;
 };
 
 /* A packet's header as one kind of subscriber gets it, kept for the next subscriber. */
@@ -89,6 +101,10 @@ struct th_worker {
     struct th_timer held_timer;
     unsigned held_count;
     struct th_held held[TH_HELD_MAX];
+    struct th_rate undeclared_rate;
+    struct th_timer deferred_timer;
+    unsigned deferred_count;
+    struct th_deferred deferred[TH_DEFERRED_MAX]; /* oldest first */
 
     /* Rings into the worker. */
     struct rte_ring *commands; /* from the control core */
@@ -117,6 +133,7 @@ enum th_notice_lane {
     TH_LANE_LINK,
     TH_LANE_SESSION,
     TH_LANE_CAPTURE,
+    TH_LANE_UNDECLARED,
     TH_LANES,
 };
 
@@ -152,8 +169,25 @@ static inline void th_drop(struct th_worker *worker, enum th_drop reason)
     th_tally_add(&worker->drops[reason], 1);
 }
 
-/* The outcome of receiving a datagram: a drop reason, or this. */
+/* The outcome of receiving a datagram is a drop reason or one of these. */
 #define TH_ACCEPTED TH_DROP_COUNT
+#define TH_DEFERRED (TH_DROP_COUNT + 1) /* it waits for the control core, and is counted later */
+
+static inline void th_conclude(struct th_worker *worker, enum th_drop outcome)
+{
+    if (outcome == TH_ACCEPTED)
+        th_count(worker, TH_COUNT_RX_ACCEPTED, 1);
+    else if (outcome != TH_DEFERRED)
+        th_drop(worker, outcome);
+}
+
+/* The stream of any role with this SSRC in one of the worker's rooms, or NULL. */
+static inline struct th_stream *th_stream_find(const struct th_worker *worker,
+                                               const struct th_room *room, uint32_t ssrc)
+{
+    const struct th_route *route = th_route_find(worker->routes, th_route_room_key(room, ssrc));
+    return route ? route->stream : NULL;
+}
 
 enum th_drop th_drop_for(enum th_status status);
 

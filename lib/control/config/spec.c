@@ -46,11 +46,24 @@ int th_room_spec_parse(struct th_room_spec *spec, const json_t *json, struct th_
     return check.result;
 }
 
+static uint32_t count_learned(const struct th_peer_spec *spec)
+{
+    uint32_t count = 0;
+    while (count < spec->stream_count && spec->streams[spec->stream_count - 1 - count].learned)
+        count++;
+    return count;
+}
+
+static uint32_t stream_places(const struct th_peer_spec *spec)
+{
+    return spec->stream_count - count_learned(spec) + spec->learn_ssrcs;
+}
+
 static size_t packed_size(const struct th_peer_spec *draft)
 {
     size_t size = sizeof(*draft) + draft->extension_count * sizeof(*draft->extensions) +
                   draft->subscription_count * sizeof(*draft->subscriptions) +
-                  draft->stream_count * sizeof(*draft->streams);
+                  stream_places(draft) * sizeof(*draft->streams);
     for (uint32_t i = 0; i < draft->subscription_count; i++)
         size += draft->subscriptions[i].options ? sizeof(struct th_subscription_options) : 0;
     for (uint32_t i = 0; i < draft->extension_count; i++)
@@ -82,6 +95,7 @@ static void pack(struct th_peer_spec **out, const struct th_peer_spec *draft, st
     spec->subscriptions = place(&next, draft->subscriptions,
                                 draft->subscription_count * sizeof(*draft->subscriptions));
     spec->streams = place(&next, draft->streams, draft->stream_count * sizeof(*draft->streams));
+    next = (char *)(spec->streams + stream_places(draft));
     for (uint32_t i = 0; i < draft->subscription_count; i++) {
         const struct th_subscription_options *options = draft->subscriptions[i].options;
         if (options)
@@ -108,8 +122,10 @@ static enum th_suite read_suite(struct th_value value)
 static void read_protection(struct th_peer_spec *draft, const struct th_value *peer)
 {
     draft->suite = read_suite(th_value_required(peer, "suite"));
-    th_value_master_key(th_value_required(peer, "rx_key"), draft->suite, draft->rx_key);
-    th_value_master_key(th_value_required(peer, "tx_key"), draft->suite, draft->tx_key);
+    th_value_master_key(th_value_required(peer, "rx_key"), draft->suite, draft->rx_key,
+                        &draft->rx_params);
+    th_value_master_key(th_value_required(peer, "tx_key"), draft->suite, draft->tx_key,
+                        &draft->tx_params);
     draft->ekt = th_value_bool(th_value_member(peer, "ekt"), false);
 
     /* YAML 1.1 reads a bare on or off as a boolean. */
@@ -132,6 +148,8 @@ static void read_address(struct th_peer_spec *draft, const struct th_value *peer
     if (given && th_address_is_any(&draft->address))
         th_value_fail(address, "names no host; leave the address out to have it learned");
     draft->roaming = th_value_bool(th_value_member(peer, "roaming"), !given);
+    draft->rtcp_port =
+        (uint16_t)th_value_number(th_value_member(peer, "rtcp_port"), 1, UINT16_MAX, 0);
 }
 
 static void read_settings(struct th_peer_spec *draft, const struct th_value *peer)
@@ -139,6 +157,9 @@ static void read_settings(struct th_peer_spec *draft, const struct th_value *pee
     draft->relay = th_value_bool(th_value_member(peer, "relay"), false);
     draft->extmap_allow_mixed = th_value_bool(th_value_member(peer, "extmap_allow_mixed"), true);
     draft->max_layer = th_value_layer(th_value_member(peer, "max_layer"));
+    draft->feedback = th_value_feedback(th_value_member(peer, "feedback"), TH_FEEDBACK_ALL);
+    draft->learn_ssrcs =
+        (uint8_t)th_value_number(th_value_member(peer, "learn_ssrcs"), 0, TH_LEARN_MAX, 0);
     struct th_value rtcp_ssrc = th_value_member(peer, "rtcp_ssrc");
     draft->has_rtcp_ssrc = th_value_present(rtcp_ssrc);
     draft->rtcp_ssrc = th_value_ssrc(rtcp_ssrc);
@@ -196,7 +217,7 @@ static void read_streams(struct th_peer_spec *draft, struct th_value list)
         return;
     draft->stream_count = (uint32_t)count;
     for (size_t i = 0; i < count; i++)
-        th_stream_spec_read(&draft->streams[i], th_value_item(&list, i));
+        th_stream_spec_read(&draft->streams[i], th_value_item(&list, i), draft->feedback);
     th_streams_check(draft, list);
 }
 
@@ -245,11 +266,11 @@ int th_peer_spec_parse(struct th_peer_spec **spec, const json_t *json, struct th
 {
     struct th_check check = {.error = error};
     struct th_value peer = th_value_root(&check, json);
-    th_value_object(peer,
-                    TH_NAMES("address", "suite", "rx_key", "tx_key", "publish", "subscribe",
-                             "overrides", "exclude", "cryptex", "encrypted_extensions",
-                             "extensions", "extmap_allow_mixed", "ekt", "roaming", "relay",
-                             "max_layer", "rtcp_ssrc", "relay_ssrc", "idle_timeout", "state"));
+    th_value_object(peer, TH_NAMES("address", "suite", "rx_key", "tx_key", "publish", "subscribe",
+                                   "overrides", "exclude", "cryptex", "encrypted_extensions",
+                                   "extensions", "extmap_allow_mixed", "ekt", "roaming", "relay",
+                                   "max_layer", "rtcp_ssrc", "relay_ssrc", "idle_timeout",
+                                   "feedback", "learn_ssrcs", "rtcp_port", "state"));
     struct th_extension_spec extensions[TH_EXTENSIONS_MAX];
     struct th_peer_spec draft;
     memset(&draft, 0, sizeof(draft));
@@ -316,6 +337,49 @@ int th_peer_spec_with_subscription(struct th_peer_spec **spec, const struct th_p
     replace_subscription(spec, old, ssrc, json || old->subscribe_all ? &entry : NULL, value);
     free(entry.options);
     return check.result;
+}
+
+static bool names_ssrc(const struct th_peer_spec *spec, uint32_t ssrc)
+{
+    for (const struct th_stream_spec *s = spec->streams; s < spec->streams + spec->stream_count;
+         s++)
+        if (s->ssrc == ssrc || (s->rtx.present && s->rtx.ssrc == ssrc) ||
+            (s->fec.present && s->fec.ssrc == ssrc))
+            return true;
+    const struct th_subscription_spec *found =
+        bsearch(&(struct th_subscription_spec){.ssrc = ssrc}, spec->subscriptions,
+                spec->subscription_count, sizeof(*found), compare_subscriptions);
+    return found && !found->excluded;
+}
+
+bool th_peer_spec_learn(struct th_peer_spec *spec, uint32_t ssrc)
+{
+    if (count_learned(spec) == spec->learn_ssrcs || names_ssrc(spec, ssrc))
+        return false;
+    spec->streams[spec->stream_count++] =
+        (struct th_stream_spec){.ssrc = ssrc, .feedback = spec->feedback, .learned = true};
+    return true;
+}
+
+int th_peer_spec_with_learned(struct th_peer_spec **spec, const struct th_peer_spec *old,
+                              uint32_t ssrc, const uint32_t *replaced, struct th_error *error)
+{
+    struct th_check check = {.error = error};
+    struct th_peer_spec *made = NULL;
+    pack(&made, old, th_value_root(&check, NULL));
+    if (!made)
+        return check.result;
+    made->stream_count -= count_learned(old);
+    for (uint32_t i = made->stream_count; i < old->stream_count; i++)
+        if (!replaced || old->streams[i].ssrc != *replaced)
+            th_peer_spec_learn(made, old->streams[i].ssrc);
+    if (!th_peer_spec_learn(made, ssrc)) {
+        th_peer_spec_free(made);
+        return th_fail(error, 409, "ssrc_in_use", "learn_ssrcs",
+                       "has no place left, or the peer subscribes to this SSRC");
+    }
+    *spec = made;
+    return 0;
 }
 
 void th_peer_spec_free(struct th_peer_spec *spec)

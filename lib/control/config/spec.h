@@ -32,6 +32,13 @@ struct th_extension_spec {
     char *uri;
 };
 
+/* What may follow a key, as in SDES (RFC 4568 6.1). */
+struct th_key_params {
+    uint64_t lifetime; /* in packets; 0 if none is given */
+    uint64_t mki;
+    uint8_t mki_len; /* in bytes; 0 if packets have no MKI */
+};
+
 struct th_peer_spec {
     struct th_address address; /* if unset, it is learned */
     bool roaming;              /* the address may move; by default only if it is left out */
@@ -42,6 +49,9 @@ struct th_peer_spec {
     bool has_rtcp_ssrc;
     bool subscribe_all;
     uint8_t max_layer;
+    uint8_t feedback;    /* enum th_feedback, for the streams that do not say */
+    uint8_t learn_ssrcs; /* how many undeclared SSRCs may become its streams */
+    uint16_t rtcp_port;  /* where its RTCP comes from and goes; 0 if on the RTP port (RFC 5761) */
     enum th_suite suite;
     enum th_cryptex cryptex;
     uint32_t rtcp_ssrc;    /* the SSRC of its RTCP, if that is not one that it publishes */
@@ -49,12 +59,17 @@ struct th_peer_spec {
     uint32_t idle_timeout; /* seconds of silence after which it is removed; 0: never */
     uint8_t rx_key[TH_MASTER_MAX];
     uint8_t tx_key[TH_MASTER_MAX];
+    struct th_key_params rx_params;
+    struct th_key_params tx_params;
     struct th_id_set encrypted_extensions;
     uint32_t extension_count; /* no id or URI stands twice */
     uint32_t stream_count;
     uint32_t subscription_count;
     struct th_extension_spec *extensions;
-    /* `publish`, in the order given. Its media, RTX and FEC SSRCs all differ. */
+    /*
+     * `publish`, in the order given, and then the learned streams, with room for `learn_ssrcs` of
+     * those. Its media, RTX and FEC SSRCs all differ.
+     */
     struct th_stream_spec *streams;
     /*
      * Sorted by SSRC: the `subscribe` list or, with `subscribe: all`, the lists `overrides` (of
@@ -78,7 +93,19 @@ int th_peer_spec_parse(struct th_peer_spec **spec, const json_t *json, struct th
 int th_peer_spec_with_subscription(struct th_peer_spec **spec, const struct th_peer_spec *old,
                                    uint32_t ssrc, const json_t *json, struct th_error *error);
 
-/* With keys, for the state file alone, parsing the result gives the same spec again. */
+/* A new spec with the learned stream `ssrc`, in place of the learned `*replaced` if that is set. */
+int th_peer_spec_with_learned(struct th_peer_spec **spec, const struct th_peer_spec *old,
+                              uint32_t ssrc, const uint32_t *replaced, struct th_error *error);
+/*
+ * Adds a learned stream to a spec that is not in use yet. False if it has no place left, or names
+ * the SSRC already.
+ */
+bool th_peer_spec_learn(struct th_peer_spec *spec, uint32_t ssrc);
+
+/*
+ * With keys, for the state file alone, parsing the result gives the same spec again, but for the
+ * learned streams. Those are listed in its `state`, which parsing ignores.
+ */
 json_t *th_peer_spec_to_json(const struct th_peer_spec *spec, bool with_keys);
 json_t *th_room_spec_to_json(const struct th_room_spec *spec);
 

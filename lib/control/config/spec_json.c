@@ -81,7 +81,18 @@ static void set_repair(json_t **object, const struct th_rtx_spec *rtx,
     }
 }
 
-static json_t *stream_json(const struct th_stream_spec *stream)
+static void set_feedback(json_t **object, uint8_t kinds, uint8_t fallback)
+{
+    if (kinds == fallback)
+        return;
+    json_t *list = json_array();
+    for (unsigned i = 0; TH_FEEDBACK_NAMES[i]; i++)
+        if (kinds >> i & 1)
+            append(&list, json_string(TH_FEEDBACK_NAMES[i]));
+    set(object, "feedback", list);
+}
+
+static json_t *stream_json(const struct th_stream_spec *stream, uint8_t peer_feedback)
 {
     json_t *json = with_ssrc(stream->ssrc);
     set_number(&json, "roc", stream->roc, 0);
@@ -90,6 +101,7 @@ static json_t *stream_json(const struct th_stream_spec *stream)
     set_number(&json, "clock_rate", stream->clock_rate, 0);
     set_number(&json, "source", stream->source, 0);
     set_bool(&json, "nack", stream->nack, stream->kind == TH_KIND_VIDEO || stream->rtx.present);
+    set_feedback(&json, stream->feedback, peer_feedback);
     if (stream->simulcast.present)
         set(&json, "simulcast",
             json_pack("{si si}", "group", stream->simulcast.group, "layer",
@@ -123,7 +135,8 @@ static void set_media(json_t **json, const struct th_peer_spec *spec)
 {
     json_t *streams = json_array();
     for (uint32_t i = 0; i < spec->stream_count; i++)
-        append(&streams, stream_json(&spec->streams[i]));
+        if (!spec->streams[i].learned)
+            append(&streams, stream_json(&spec->streams[i], spec->feedback));
     set(json, "publish", streams);
 
     json_t *listed = json_array();
@@ -159,6 +172,15 @@ static void set_extensions(json_t **json, const struct th_peer_spec *spec)
     set(json, "extensions", uris);
 }
 
+static void set_learned(json_t **json, const struct th_peer_spec *spec)
+{
+    json_t *ssrcs = json_array();
+    for (uint32_t i = 0; i < spec->stream_count; i++)
+        if (spec->streams[i].learned)
+            append(&ssrcs, json_integer(spec->streams[i].ssrc));
+    set(json, "state", json_pack("{so}", "learned_ssrcs", ssrcs));
+}
+
 json_t *th_peer_spec_to_json(const struct th_peer_spec *spec, bool with_keys)
 {
     json_t *json = json_object();
@@ -167,10 +189,11 @@ json_t *th_peer_spec_to_json(const struct th_peer_spec *spec, bool with_keys)
     if (has_address)
         set(&json, "address", json_string(th_address_format(&spec->address, text)));
     set_bool(&json, "roaming", spec->roaming, !has_address);
+    set_number(&json, "rtcp_port", spec->rtcp_port, 0);
     set(&json, "suite", json_string(th_suite_name(spec->suite)));
     if (with_keys) {
-        set(&json, "rx_key", th_master_key_to_json(spec->suite, spec->rx_key));
-        set(&json, "tx_key", th_master_key_to_json(spec->suite, spec->tx_key));
+        set(&json, "rx_key", th_key_params_to_json(spec->suite, spec->rx_key, &spec->rx_params));
+        set(&json, "tx_key", th_key_params_to_json(spec->suite, spec->tx_key, &spec->tx_params));
     }
     set_extensions(&json, spec);
     set_bool(&json, "ekt", spec->ekt, false);
@@ -180,7 +203,11 @@ json_t *th_peer_spec_to_json(const struct th_peer_spec *spec, bool with_keys)
         set(&json, "rtcp_ssrc", json_integer(spec->rtcp_ssrc));
     set_number(&json, "relay_ssrc", spec->relay_ssrc, TH_RELAY_SSRC_DEFAULT);
     set_number(&json, "idle_timeout", spec->idle_timeout, 0);
+    set_feedback(&json, spec->feedback, TH_FEEDBACK_ALL);
+    set_number(&json, "learn_ssrcs", spec->learn_ssrcs, 0);
     set_media(&json, spec);
+    if (with_keys && spec->learn_ssrcs)
+        set_learned(&json, spec);
     return json;
 }
 

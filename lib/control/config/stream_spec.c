@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #define PT_MAX 127
+#define FEEDBACK_ITEMS_MAX 16
 #define SSRCS_PER_STREAM 3 /* media, RTX and FEC */
 
 static uint8_t check_payload_type(struct th_value value, uint32_t type)
@@ -83,11 +84,19 @@ static void read_simulcast(struct th_stream_spec *spec, struct th_value value)
     spec->simulcast.layer = th_value_layer(th_value_required(&value, "layer"));
 }
 
-void th_stream_spec_read(struct th_stream_spec *spec, struct th_value value)
+uint8_t th_value_feedback(struct th_value list, uint8_t fallback)
+{
+    unsigned kinds = th_value_present(list) ? 0 : fallback;
+    for (size_t i = 0, count = th_value_list(list, FEEDBACK_ITEMS_MAX); i < count; i++)
+        kinds |= 1U << th_value_choice(th_value_item(&list, i), TH_FEEDBACK_NAMES, 0);
+    return (uint8_t)kinds;
+}
+
+void th_stream_spec_read(struct th_stream_spec *spec, struct th_value value, uint8_t peer_feedback)
 {
     static const uint32_t clock_rates[] = {[TH_KIND_AUDIO] = 48000, [TH_KIND_VIDEO] = 90000};
     if (!th_value_object(value, TH_NAMES("ssrc", "roc", "kind", "clock_rate", "source", "nack",
-                                         "simulcast", "rtx", "fec")))
+                                         "feedback", "simulcast", "rtx", "fec")))
         return;
     spec->ssrc = th_value_ssrc(th_value_required(&value, "ssrc"));
     spec->roc = th_value_number(th_value_member(&value, "roc"), 0, UINT32_MAX, 0);
@@ -95,6 +104,7 @@ void th_stream_spec_read(struct th_stream_spec *spec, struct th_value value)
     spec->clock_rate = th_value_number(th_value_member(&value, "clock_rate"), 1, UINT32_MAX,
                                        clock_rates[spec->kind]);
     spec->source = (uint16_t)th_value_number(th_value_member(&value, "source"), 0, UINT16_MAX, 0);
+    spec->feedback = th_value_feedback(th_value_member(&value, "feedback"), peer_feedback);
     read_simulcast(spec, th_value_member(&value, "simulcast"));
     read_rtx(&spec->rtx, th_value_member(&value, "rtx"));
     read_fec(&spec->fec, th_value_member(&value, "fec"), false);

@@ -9,6 +9,7 @@
 /* In the order of their enums. Streams of TH_KIND_UNKNOWN have no `kind`. */
 #define TH_KIND_NAMES TH_NAMES("audio", "video")
 #define TH_MARKER_NAMES TH_NAMES("keep", "set", "clear")
+#define TH_FEEDBACK_NAMES TH_NAMES("nack", "pli", "fir", "transport-cc")
 #define TH_CRYPTEX_NAMES TH_NAMES("off", "on", "required")
 
 static inline uint32_t th_value_ssrc(struct th_value value)
@@ -21,7 +22,10 @@ static inline uint8_t th_value_layer(struct th_value value)
     return (uint8_t)th_value_number(value, 0, TH_LAYER_MAX, TH_LAYER_MAX);
 }
 
-void th_stream_spec_read(struct th_stream_spec *spec, struct th_value value);
+/* A list of TH_FEEDBACK_NAMES, as a set of enum th_feedback. */
+uint8_t th_value_feedback(struct th_value list, uint8_t fallback);
+
+void th_stream_spec_read(struct th_stream_spec *spec, struct th_value value, uint8_t peer_feedback);
 
 /* `ssrc`, unless NULL, is known already. The caller frees `spec->options`, even after a fault. */
 void th_subscription_spec_read(struct th_subscription_spec *spec, struct th_value value,

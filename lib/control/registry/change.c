@@ -18,6 +18,9 @@ struct th_version th_version_with(const struct th_named_peer *peer, struct th_pe
     if (peer->spec && th_address_equal(&peer->spec->address, &spec->address) &&
         (spec->roaming || !th_address_is_set(&spec->address)))
         version.learned = peer->learned;
+    for (uint32_t i = 0; peer->spec && peer->spec != spec && i < peer->spec->stream_count; i++)
+        if (peer->spec->streams[i].learned)
+            th_peer_spec_learn(spec, peer->spec->streams[i].ssrc);
     return version;
 }
 

@@ -18,7 +18,10 @@ struct th_version {
     const char *reason; /* for peer_removed */
 };
 
-/* The peer as it is now, but with `spec`. A learned address stays if `address` does. */
+/*
+ * The peer as it is now, but with `spec`. A learned address stays if `address` does. Learned
+ * streams are added to `spec` as far as it has places for them.
+ */
 struct th_version th_version_with(const struct th_named_peer *peer, struct th_peer_spec *spec);
 
 /*

@@ -31,6 +31,7 @@ struct th_named_peer {
     bool transient : 1;
     bool active : 1;
     bool watched : 1;
+    uint8_t wearing : 2; /* a bit for each direction whose key has been reported as wearing out */
     char name[];
 };
 

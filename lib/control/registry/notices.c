@@ -9,8 +9,9 @@
 #include "control/state/disk.h"
 #include "log/log.h"
 
-static const enum th_notice_kind kinds[] = {TH_NOTICE_CAPTURE, TH_NOTICE_MOVED, TH_NOTICE_SPEAKER,
-                                            TH_NOTICE_KEY_LIMIT, TH_NOTICE_BYE};
+static const enum th_notice_kind kinds[] = {TH_NOTICE_CAPTURE, TH_NOTICE_MOVED,
+                                            TH_NOTICE_SPEAKER, TH_NOTICE_KEY_LIMIT,
+                                            TH_NOTICE_BYE,     TH_NOTICE_UNDECLARED};
 
 void th_registry_listen(struct th_registry *registry, th_event_fn *fn, void *context)
 {
@@ -116,11 +117,41 @@ static void move(struct th_named_peer *peer, const struct th_address *address)
         emit(peer, "peer_moved", "address", json_string(text));
 }
 
+static bool has_stream(const struct th_peer_spec *spec, uint32_t ssrc)
+{
+    for (uint32_t i = 0; i < spec->stream_count; i++)
+        if (spec->streams[i].ssrc == ssrc)
+            return true;
+    return false;
+}
+
+static bool learn(struct th_named_peer *peer, const struct th_notice *notice)
+{
+    /* Another packet of this SSRC may have asked first. */
+    if (has_stream(peer->spec, notice->ssrc))
+        return true;
+    if (th_tables_is_replay(peer->handle, notice))
+        return false;
+    struct th_peer_spec *spec;
+    struct th_error error;
+    int result = th_peer_spec_with_learned(
+        &spec, peer->spec, notice->ssrc, notice->replaces ? &notice->replaced_ssrc : NULL, &error);
+    if (!result) {
+        struct th_version next = th_version_with(peer, spec);
+        result = th_change_peer(peer, &next, &error);
+    }
+    if (result)
+        th_log_warning("room %s, peer %s cannot take on SSRC %u: %s %s", peer->room->name,
+                       peer->name, notice->ssrc, error.field, error.message);
+    return result == 0;
+}
+
 static void warn_of_key_limit(const struct th_named_peer *peer, enum th_direction direction)
 {
-    th_log_warning("room %s, peer %s has used half of the packets that its %s may protect; give "
-                   "it a new key before the limit stops its media",
-                   peer->room->name, peer->name, th_key_fields[direction]);
+    th_log_warning(
+        "room %s, peer %s has used half of the packets or SSRCs that its %s may protect; "
+        "give it a new key before the limit stops its media",
+        peer->room->name, peer->name, th_key_fields[direction]);
     emit(peer, "key_near_limit", "key", json_string(th_key_fields[direction]));
 }
 
@@ -149,6 +180,10 @@ void th_registry_notice(void *context, const struct th_notice *notice)
     case TH_NOTICE_BYE:
         emit(peer, "stream_ended", "ssrc", json_integer(notice->ssrc));
         break;
+    case TH_NOTICE_UNDECLARED:
+        if (notice->rtcp || !learn(peer, notice))
+            th_tables_answer(peer->room->registry->tables, peer->handle, notice);
+        break;
     default:
         break;
     }
@@ -164,6 +199,12 @@ static void scan_peer(struct th_named_peer *peer)
     if (peer->active ? peer->quiet >= TH_IDLE_AFTER : heard) {
         peer->active = heard;
         emit(peer, heard ? "peer_active" : "peer_idle", NULL, NULL);
+    }
+    for (unsigned direction = 0; direction < TH_DIRECTIONS; direction++) {
+        unsigned wearing = th_tables_key_is_wearing(peer->handle, direction == TH_TX);
+        if (wearing && !(peer->wearing >> direction & 1))
+            warn_of_key_limit(peer, direction);
+        peer->wearing = (peer->wearing & ~(1U << direction)) | wearing << direction;
     }
     th_watch_peer(peer); /* in case there was no memory for it before */
 

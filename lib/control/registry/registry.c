@@ -5,9 +5,15 @@
 #include "control/registry/keys.h"
 #include "control/state/disk.h"
 
+static bool same_params(const struct th_key_params *a, const struct th_key_params *b)
+{
+    return a->lifetime == b->lifetime && a->mki == b->mki && a->mki_len == b->mki_len;
+}
+
 static bool same_spec(const struct th_peer_spec *a, const struct th_peer_spec *b)
 {
-    if (!th_same_keys(a, b))
+    if (!th_same_keys(a, b) || !same_params(&a->rx_params, &b->rx_params) ||
+        !same_params(&a->tx_params, &b->tx_params))
         return false;
     json_t *first = th_peer_spec_to_json(a, false);
     json_t *second = th_peer_spec_to_json(b, false);

@@ -14,6 +14,9 @@ static void resume(struct th_named_peer *peer, const json_t *json)
 {
     struct th_error error;
     int result = th_peer_spec_parse(&peer->spec, json, &error);
+    const json_t *learned = json_object_get(json_object_get(json, "state"), "learned_ssrcs");
+    for (size_t i = 0; !result && i < json_array_size(learned); i++)
+        th_peer_spec_learn(peer->spec, (uint32_t)json_integer_value(json_array_get(learned, i)));
     if (!result)
         result = th_resume_peer(peer, &error);
     /* An address that it moved to on a full disk was not stored, so another may have the old one.

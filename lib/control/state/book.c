@@ -50,9 +50,22 @@ static int make_room(struct th_book *book)
     return 0;
 }
 
+static bool is_of_kind(const struct th_book *book, uint32_t cell, enum th_mark_kind kind)
+{
+    return cell && th_label_kind(slot_of(book, cell)->label) == kind;
+}
+
+static void add_cell(struct th_book *book, uint32_t slot)
+{
+    place(book, slot);
+    book->count++;
+    book->ssrcs += is_of_kind(book, slot, TH_MARK_RTP);
+}
+
 static void remove_cell(struct th_book *book, uint32_t *cell)
 {
     uint32_t mask = book->size - 1;
+    book->ssrcs -= is_of_kind(book, *cell, TH_MARK_RTP);
     *cell = 0;
     book->count--;
     for (uint32_t i = (cell - book->cells + 1) & mask; book->cells[i]; i = (i + 1) & mask) {
@@ -103,8 +116,7 @@ int th_book_adopt(struct th_book *book, uint32_t slot)
     }
     if (make_room(book))
         return -ENOMEM;
-    place(book, slot);
-    book->count++;
+    add_cell(book, slot);
     return 0;
 }
 
@@ -125,42 +137,109 @@ void th_book_erase(struct th_book *book)
     th_book_free(book);
 }
 
-static bool is_full(const struct th_book *book)
+struct th_mark *th_book_find(const struct th_book *book, enum th_mark_kind kind, uint32_t ssrc)
 {
-    if (book->count < TH_BOOK_SSRCS_MAX)
-        return false;
-    uint32_t others = !!find(book, th_label(book->head, TH_MARK_RTCP, 0)) +
-                      !!find(book, th_label(book->head, TH_MARK_TOTAL, 0));
-    return book->count - others >= TH_BOOK_SSRCS_MAX;
+    uint32_t cell = find(book, th_label(book->head, kind, ssrc));
+    return cell ? &slot_of(book, cell)->mark : NULL;
 }
 
-static int add(struct th_book *book, uint64_t label, struct th_error *error)
+bool th_book_has_unheld(const struct th_book *book, enum th_mark_kind kind)
 {
-    if (th_label_kind(label) == TH_MARK_RTP && is_full(book)) {
-        th_fail(error, 409, "too_many_ssrcs", NULL,
-                "one key serves at most %d SSRCs in its life; give the peer new keys",
-                TH_BOOK_SSRCS_MAX);
-        return -E2BIG;
-    }
+    for (uint32_t i = 0; i < book->size; i++)
+        if (!(book->cells[i] & HELD) && is_of_kind(book, book->cells[i], kind))
+            return true;
+    return false;
+}
+
+static uint64_t first_value(const struct th_book *book, enum th_mark_kind kind)
+{
+    const struct th_mark *floor = th_book_find(book, TH_MARK_TOTAL, TH_KEY_MARK_RTP_FLOOR);
+    return floor && kind == TH_MARK_RTP ? th_mark_load(floor) : 0;
+}
+
+/* Makes the mark unless it is there. Returns 0 or a negative errno. */
+static int make(struct th_book *book, enum th_mark_kind kind, uint32_t ssrc)
+{
+    uint64_t label = th_label(book->head, kind, ssrc);
+    if (find(book, label))
+        return 0;
     uint32_t slot;
     int result = make_room(book);
     if (!result)
         result = th_slots_take(&book->ledger->slots, &slot);
     if (result)
-        return th_disk_fail(error, result);
+        return result;
     th_mark_store(&slot_of(book, slot)->mark, 0);
     slot_of(book, slot)->label = label;
     set_digest(book, book->digest + th_digest_term(label));
-    place(book, slot);
-    book->count++;
+    atomic_signal_fence(memory_order_seq_cst);
+    th_mark_store(&slot_of(book, slot)->mark, first_value(book, kind));
+    add_cell(book, slot);
     return 0;
+}
+
+/* Only a mark that is 0 may be found outside its digest after a crash. */
+static void erase_mark(struct th_book *book, uint32_t slot)
+{
+    remove_cell(book, probe(book, slot_of(book, slot)->label));
+    th_mark_store(&slot_of(book, slot)->mark, 0);
+    forget(book, slot);
+}
+
+static int by_value(const void *a, const void *b, void *book)
+{
+    uint64_t first = th_mark_load(&slot_of(book, *(const uint32_t *)a)->mark);
+    uint64_t second = th_mark_load(&slot_of(book, *(const uint32_t *)b)->mark);
+    return (first > second) - (first < second);
+}
+
+/* Forgets the quarter of the ended SSRCs that counted least far, so that the floor stays low. */
+static int forget_ended(struct th_book *book)
+{
+    int result = make(book, TH_MARK_TOTAL, TH_KEY_MARK_RTP_FLOOR);
+    uint32_t *ended = result ? NULL : malloc(book->ssrcs * sizeof(*ended));
+    if (!ended)
+        return result ? result : -ENOMEM;
+    size_t count = 0;
+    for (uint32_t i = 0; i < book->size; i++)
+        if (!(book->cells[i] & HELD) && is_of_kind(book, book->cells[i], TH_MARK_RTP))
+            ended[count++] = book->cells[i];
+    qsort_r(ended, count, sizeof(*ended), by_value, book);
+
+    struct th_mark *floor = th_book_find(book, TH_MARK_TOTAL, TH_KEY_MARK_RTP_FLOOR);
+    for (size_t i = 0; i < count / 4; i++) {
+        uint64_t value = th_mark_load(&slot_of(book, ended[i])->mark);
+        if (value > th_mark_load(floor))
+            th_mark_store(floor, value);
+        /* A crash must find the floor raised if it finds the mark gone. */
+        atomic_signal_fence(memory_order_seq_cst);
+        erase_mark(book, ended[i]);
+    }
+    free(ended);
+    return 0;
+}
+
+static int add(struct th_book *book, enum th_mark_kind kind, uint32_t ssrc, struct th_error *error)
+{
+    bool counts = kind == TH_MARK_RTP;
+    int result =
+        counts && book->ssrcs >= TH_BOOK_SSRCS_MAX && book->may_forget ? forget_ended(book) : 0;
+    if (!result && counts && book->ssrcs >= TH_BOOK_SSRCS_MAX) {
+        th_fail(error, 409, "too_many_ssrcs", NULL,
+                "one key serves at most %u SSRCs in its life; give the peer new keys",
+                TH_BOOK_SSRCS_MAX);
+        return -E2BIG;
+    }
+    if (!result)
+        result = make(book, kind, ssrc);
+    return result ? th_disk_fail(error, result) : 0;
 }
 
 int th_book_hold(struct th_book *book, enum th_mark_kind kind, uint32_t ssrc, struct th_mark **mark,
                  struct th_error *error)
 {
     uint64_t label = th_label(book->head, kind, ssrc);
-    int result = find(book, label) ? 0 : add(book, label, error);
+    int result = find(book, label) ? 0 : add(book, kind, ssrc, error);
     if (result)
         return result;
     uint32_t *cell = probe(book, label);
@@ -177,10 +256,17 @@ void th_book_release(struct th_book *book, enum th_mark_kind kind, uint32_t ssrc
     uint32_t slot = find(book, label) & ~HELD;
     if (!slot)
         return;
-    uint32_t *cell = probe(book, label);
-    *cell = slot;
-    if (th_mark_load(&slot_of(book, slot)->mark) == 0) {
-        remove_cell(book, cell);
-        forget(book, slot);
-    }
+    *probe(book, label) = slot;
+    if (th_mark_load(&slot_of(book, slot)->mark) <= first_value(book, kind))
+        erase_mark(book, slot);
+}
+
+void th_book_allow_forgetting(struct th_book *book)
+{
+    book->may_forget = true;
+}
+
+bool th_book_is_filling(const struct th_book *book)
+{
+    return book->ssrcs >= TH_BOOK_SSRCS_MAX / 2;
 }

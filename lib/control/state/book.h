@@ -16,8 +16,8 @@
 #include "control/state/ledger.h"
 #include "control/state/slots.h"
 
-/* The SSRCs that one key remembers, for as long as it is in use. */
-#define TH_BOOK_SSRCS_MAX 65536
+/* The SSRCs that one key remembers: a new one every 30 s for a year. */
+#define TH_BOOK_SSRCS_MAX (1U << 20)
 
 #define TH_SLOT_HEAD 3
 
@@ -32,6 +32,8 @@ struct th_book {
     uint32_t *cells; /* open addressing: a mark's slot, with the top bit set while it is held */
     uint32_t size;
     uint32_t count;
+    uint32_t ssrcs; /* its marks of kind TH_MARK_RTP */
+    bool may_forget;
     uint32_t head;   /* 0 while it has none */
     uint32_t digest; /* of the marks that were found or made */
 };

@@ -71,7 +71,10 @@ void th_plan_extensions(struct th_change *change)
             update->ids.frame_marking = extension->id;
     }
     update->extmap = share(change, &map);
-    if (update->ids.twcc && spec->stream_count)
+    unsigned feedback = 0;
+    for (uint32_t i = 0; i < spec->stream_count; i++)
+        feedback |= spec->streams[i].feedback;
+    if (update->ids.twcc && feedback & TH_FEEDBACK_TRANSPORT)
         update->twcc = change->member->peer.twcc ? change->member->peer.twcc
                                                  : th_change_alloc(change, sizeof(*update->twcc));
 }

@@ -122,6 +122,8 @@ static bool looks_different(const struct th_change *change, const struct th_leg 
            before->cryptex != after->cryptex || before->ekt != after->ekt ||
            memcmp(&before->encrypted_extensions, &after->encrypted_extensions,
                   sizeof(after->encrypted_extensions)) != 0 ||
+           before->tx_params.mki != after->tx_params.mki ||
+           before->tx_params.mki_len != after->tx_params.mki_len ||
            leg->peer->extmap != change->update.extmap;
 }
 
@@ -140,8 +142,9 @@ static void plan_list(struct th_change *change, struct th_leg_edit *edit)
     th_change_retire(change, NULL, stream->legs);
 }
 
+/* `*has_history` says whether the stream will have one, and is kept up to date. */
 static void plan_leg(struct th_change *change, const struct subscriber *subscriber,
-                     struct th_stream *stream)
+                     struct th_stream *stream, bool *has_history)
 {
     struct th_peer *peer = &subscriber->member->peer;
     const struct th_subscription_spec *subscription = wanted(change, subscriber, stream);
@@ -165,6 +168,10 @@ static void plan_leg(struct th_change *change, const struct subscriber *subscrib
     if (!old || subscriber->book != old_book)
         edit->mark = th_change_hold(change, subscriber->book, TH_MARK_RTP, stream->ssrc);
     edit->extra = plan_extra(change, subscriber, subscription->options, old ? old->extra : NULL);
+    if (edit->extra && edit->extra->rtx_mark && !*has_history) {
+        edit->repair = th_change_alloc(change, sizeof(*edit->repair));
+        *has_history = true;
+    }
     edit->first_seq = subscription->first_seq;
     edit->has_first_seq = subscription->has_first_seq;
     edit->marker = subscription->marker;
@@ -178,7 +185,7 @@ static void plan_leg(struct th_change *change, const struct subscriber *subscrib
 }
 
 /* No worker knows a new stream yet, so its list can be made at once, at its exact size. */
-static void plan_new_stream(struct th_change *change, struct th_stream *stream)
+static void plan_new_stream(struct th_change *change, struct th_stream *stream, bool has_history)
 {
     const struct th_hall *hall = th_hall_of(stream->peer->room);
     for (int pass = 0; pass < 2 && !change->failed; pass++) {
@@ -190,7 +197,7 @@ static void plan_new_stream(struct th_change *change, struct th_stream *stream)
             if (pass == 0)
                 stream->leg_room += wanted(change, &subscriber, stream) != NULL;
             else
-                plan_leg(change, &subscriber, stream);
+                plan_leg(change, &subscriber, stream, &has_history);
         }
         if (pass == 0)
             stream->legs = th_change_alloc(change, stream->leg_room * sizeof(struct th_leg));
@@ -230,7 +237,7 @@ static void plan_own_leg(void *context, struct th_stream *stream)
 {
     struct th_change *change = context;
     struct subscriber self = {change->member, change->request.spec, change->request.tx_book};
-    plan_leg(change, &self, stream);
+    plan_leg(change, &self, stream, &(bool){stream->setup.repair != NULL});
 }
 
 void th_plan_legs(struct th_change *change)
@@ -247,7 +254,7 @@ void th_plan_legs(struct th_change *change)
                              "SSRC %u is this peer's own, and is never sent back to it",
                              stream->ssrc);
         if (edit == TH_EDIT_ADD)
-            plan_new_stream(change, stream);
+            plan_new_stream(change, stream, update->stream_edits[i].setup.repair != NULL);
         if (edit != TH_EDIT_REMOVE)
             continue;
         for (uint32_t j = 0; j < stream->leg_count; j++) {

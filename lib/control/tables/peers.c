@@ -4,12 +4,43 @@
 
 #include "control/tables/internal.h"
 
-static void release_totals(struct th_change *change, struct th_book *old, const struct th_book *new)
+static void release_totals(struct th_change *change, struct th_book *book)
 {
-    if (old && old != new) {
-        th_change_release(change, old, TH_MARK_TOTAL, 0);
-        th_change_release(change, old, TH_MARK_RTCP, 0);
-    }
+    th_change_release(change, book, TH_MARK_TOTAL, TH_KEY_MARK_PACKETS);
+    th_change_release(change, book, TH_MARK_RTCP, 0);
+}
+
+static void release_keys(struct th_change *change)
+{
+    const struct th_member *member = change->member;
+    if (member->tx_book && member->tx_book != change->request.tx_book)
+        release_totals(change, member->tx_book);
+    if (!member->rx_book || member->rx_book == change->request.rx_book)
+        return;
+    release_totals(change, member->rx_book);
+    th_change_release(change, member->rx_book, TH_MARK_TOTAL, TH_KEY_MARK_RTCP_FLOOR);
+    for (unsigned i = 0; i < TH_RTCP_SOURCES; i++)
+        th_change_release(change, member->rx_book, TH_MARK_TOTAL, TH_KEY_MARK_RTCP_SOURCES + i);
+}
+
+static void hold_rtcp_marks(struct th_change *change)
+{
+    struct th_book *book = change->request.rx_book;
+    struct th_rtcp_marks *marks = &change->update.rx_rtcp;
+    marks->highest = th_change_hold(change, book, TH_MARK_RTCP, 0);
+    marks->floor = th_change_hold(change, book, TH_MARK_TOTAL, TH_KEY_MARK_RTCP_FLOOR);
+    for (unsigned i = 0; i < TH_RTCP_SOURCES; i++)
+        marks->sources[i] =
+            th_change_hold(change, book, TH_MARK_TOTAL, TH_KEY_MARK_RTCP_SOURCES + i);
+}
+
+/* RFC 4568 6.1: the MKI is a number, and stands on the wire with its high byte first. */
+static struct th_mki mki_of(const struct th_key_params *params)
+{
+    struct th_mki mki = {.len = params->mki_len};
+    for (size_t i = 0; i < mki.len && i < sizeof(params->mki); i++)
+        mki.bytes[mki.len - 1 - i] = (uint8_t)(params->mki >> 8 * i);
+    return mki;
 }
 
 static void plan_keys(struct th_change *change)
@@ -21,14 +52,17 @@ static void plan_keys(struct th_change *change)
     struct th_crypto *crypto = th_datapath_crypto(change->tables->datapath);
     if (request->rx_book != member->rx_book) {
         th_layer_init(&update->rx, crypto, spec->suite, spec->rx_key);
-        update->rx_total = th_change_hold(change, request->rx_book, TH_MARK_TOTAL, 0);
-        update->rx_rtcp = th_change_hold(change, request->rx_book, TH_MARK_RTCP, 0);
+        update->rx_total =
+            th_change_hold(change, request->rx_book, TH_MARK_TOTAL, TH_KEY_MARK_PACKETS);
+        hold_rtcp_marks(change);
         if (member->rx_book)
             update->old_key = th_change_alloc(change, sizeof(*update->old_key));
     }
     if (request->tx_book != member->tx_book) {
+        th_book_allow_forgetting(request->tx_book);
         th_layer_init(&update->tx, crypto, spec->suite, spec->tx_key);
-        update->usage.total = th_change_hold(change, request->tx_book, TH_MARK_TOTAL, 0);
+        update->usage.total =
+            th_change_hold(change, request->tx_book, TH_MARK_TOTAL, TH_KEY_MARK_PACKETS);
         update->usage.rtcp = th_change_hold(change, request->tx_book, TH_MARK_RTCP, 0);
     }
 }
@@ -54,6 +88,10 @@ static void plan_settings(struct th_change *change)
     update->roaming = spec->roaming || !th_address_is_set(&request->address);
     update->is_relay = spec->relay;
     update->max_layer = spec->max_layer;
+    update->learn_ssrcs = spec->learn_ssrcs;
+    update->rtcp_port = spec->rtcp_port;
+    update->rx_mki = mki_of(&spec->rx_params);
+    update->tx_mki = mki_of(&spec->tx_params);
     update->relay_ssrc = spec->relay_ssrc;
     update->cryptex = spec->cryptex;
     update->encrypted_ids = spec->encrypted_extensions;
@@ -76,11 +114,13 @@ static int plan(struct th_change *change, struct th_change **result)
     if (member && !change->failed) {
         change->update.peer = &member->peer;
         change->old_extmap = member->peer.extmap;
-        release_totals(change, member->rx_book, change->request.rx_book);
-        release_totals(change, member->tx_book, change->request.tx_book);
+        release_keys(change);
         if (member->peer.twcc != change->update.twcc)
             th_change_retire(change, NULL, member->peer.twcc);
         th_plan_streams(change);
+        if (change->update.rx_total)
+            change->update.rx_rtcp.has_ended_streams =
+                th_book_has_unheld(change->request.rx_book, TH_MARK_RTCP);
     }
     if (!change->failed)
         th_plan_routes(change);

@@ -17,6 +17,7 @@ struct stream_row {
 struct report {
     struct th_peer *peer;
     struct th_downlink downlink;
+    struct th_unknown_ssrcs unknown;
     struct stream_row *rows;
     size_t count;
 };
@@ -55,6 +56,7 @@ static void fill(struct th_worker *worker, void *argument)
     (void)worker;
     struct report *report = argument;
     report->downlink = report->peer->downlink;
+    report->unknown = report->peer->unknown;
     for (struct stream_row *row = report->rows; row < report->rows + report->count; row++) {
         const struct th_stream *stream = row->stream;
         const struct th_leg *leg = th_leg_find(stream, report->peer);
@@ -73,6 +75,24 @@ static json_t *quality(uint8_t fraction_lost, double jitter_ms)
     return json_pack("{sfsf}", "loss", fraction_lost / 256.0, "jitter_ms", jitter_ms);
 }
 
+/* Names the subscription's settings that lack what they need on either peer. */
+static void add_no_effect(json_t *item, const struct th_stream *stream, const struct th_leg *leg)
+{
+    if (!leg->extra)
+        return;
+    const struct th_subscription_options *options = leg->extra->options;
+    json_t *names = json_array();
+    if (options->max_layer != TH_LAYER_MAX && (!stream->setup.sibling || leg->peer->is_relay))
+        json_array_append_new(names, json_string("max_layer"));
+    if (options->max_temporal_layer != TH_LAYER_MAX && !stream->peer->ids.frame_marking)
+        json_array_append_new(names, json_string("max_temporal_layer"));
+    if (options->mid[0] && (!leg->peer->ids.mid || !stream->peer->extmap))
+        json_array_append_new(names, json_string("mid"));
+    if (json_array_size(names))
+        json_object_set(item, "no_effect", names);
+    json_decref(names);
+}
+
 /* The uplink's figures are those of its worst stream. */
 static void add_streams(json_t *json, const struct report *report)
 {
@@ -86,10 +106,13 @@ static void add_streams(json_t *json, const struct report *report)
         json_t *item = json_pack("{sI}", "ssrc", (json_int_t)stream->ssrc);
         if (stream->peer != report->peer) {
             json_object_set_new(item, "forwarding", json_boolean(row->forwarding));
+            add_no_effect(item, stream, th_leg_find(stream, report->peer));
             json_array_append_new(subscriptions, item);
             continue;
         }
         json_object_set_new(item, "roc", json_integer(row->roc));
+        if (stream->setup.spec->learned)
+            json_object_set_new(item, "learned", json_true());
         if (row->rank != TH_UNRANKED)
             json_object_set_new(item, "rank", json_integer(row->rank));
         json_array_append_new(streams, item);
@@ -123,6 +146,11 @@ static json_t *describe(const struct report *report)
                             json_pack("{sIsf}", "received_bps", (json_int_t)downlink->received_bps,
                                       "loss", (double)downlink->feedback_loss));
     add_streams(json, report);
+    json_t *unknown = report->unknown.count ? json_array() : NULL;
+    for (unsigned i = 0; i < report->unknown.count; i++)
+        json_array_append_new(unknown, json_integer(report->unknown.ssrcs[i]));
+    if (unknown)
+        json_object_set_new(json, "unknown_ssrcs", unknown);
     return json;
 }
 

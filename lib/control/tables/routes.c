@@ -2,7 +2,8 @@
 #include "control/tables/internal.h"
 
 /* False if too many other peers have this key. */
-static bool add_route(struct th_change *change, struct th_route_key key, struct th_stream *stream)
+static bool add_route(struct th_change *change, struct th_route_key key, struct th_stream *stream,
+                      bool takes_rtp)
 {
     struct th_update *update = &change->update;
     unsigned others = 0;
@@ -16,6 +17,7 @@ static bool add_route(struct th_change *change, struct th_route_key key, struct 
         struct th_route *route = &update->routes[update->route_count];
         route->key = key;
         route->stream = stream;
+        route->takes_rtp = takes_rtp;
         route->peer = update->peer;
         route->worker = update->peer->room->worker;
     }
@@ -29,20 +31,20 @@ static void add_source(struct th_change *change, uint32_t ssrc, struct th_stream
     bool is_probe = stream && stream->role == TH_ROLE_PROBE;
     const char *field = stream ? "publish" : "rtcp_ssrc";
     if (th_address_is_set(address) &&
-        !add_route(change, th_route_key(TH_ROUTE_EXACT, address, ssrc), stream) && !is_probe)
+        !add_route(change, th_route_key(TH_ROUTE_EXACT, address, ssrc), stream, false) && !is_probe)
         th_change_refuse(change, 409, "ambiguous_peer", field,
                          "%d other peers already have this address and SSRC %u", TH_ROUTE_SHARE,
                          ssrc);
     if (is_probe)
         return;
     if (change->update.roaming &&
-        !add_route(change, th_route_key(TH_ROUTE_SSRC, NULL, ssrc), stream))
+        !add_route(change, th_route_key(TH_ROUTE_SSRC, NULL, ssrc), stream, false))
         th_change_refuse(change, 409, "ambiguous_peer", field,
                          "%d other peers with no fixed address already have SSRC %u; "
                          "give this one a random SSRC",
                          TH_ROUTE_SHARE, ssrc);
     if (stream)
-        add_route(change, th_route_room_key(stream->peer->room, ssrc), stream);
+        add_route(change, th_route_room_key(stream->peer->room, ssrc), stream, false);
 }
 
 static void add_routes(struct th_change *change)
@@ -60,9 +62,17 @@ static void add_routes(struct th_change *change)
         add_source(change, spec->rtcp_ssrc, NULL);
     /* Beyond the first few peers at one address, RTCP must come from a declared SSRC. */
     if (th_address_is_set(address))
-        add_route(change, th_route_key(TH_ROUTE_ADDRESS, address, 0), NULL);
-    if (update->roaming && !update->stream_count && !spec->has_rtcp_ssrc &&
-        !add_route(change, th_route_key(TH_ROUTE_ANY, NULL, 0), NULL))
+        add_route(change, th_route_key(TH_ROUTE_ADDRESS, address, 0), NULL, true);
+    if (th_address_is_set(address) && spec->rtcp_port && spec->rtcp_port != address->port) {
+        struct th_address rtcp_address = *address;
+        rtcp_address.port = spec->rtcp_port;
+        add_route(change, th_route_key(TH_ROUTE_ADDRESS, &rtcp_address, 0), NULL, false);
+    }
+    /* A peer that learns its SSRCs may bring the next one before its address is known. */
+    bool anonymous = update->roaming && !update->stream_count && !spec->has_rtcp_ssrc;
+    bool learns = spec->learn_ssrcs != 0;
+    if ((anonymous || (learns && !th_address_is_set(address))) &&
+        !add_route(change, th_route_key(TH_ROUTE_ANY, NULL, 0), NULL, learns) && anonymous)
         th_change_refuse(
             change, 409, "ambiguous_peer", "rtcp_ssrc",
             "%d other peers have neither a fixed address nor an SSRC; set rtcp_ssrc to "

@@ -39,6 +39,30 @@ static struct th_stream_edit *add_edit(struct th_change *change, enum th_edit ki
     return edit;
 }
 
+/* SSRC 0 has no SRTCP mark, as that label is the key's own. */
+static void hold_marks(struct th_change *change, struct th_stream_edit *edit)
+{
+    uint32_t ssrc = edit->stream->ssrc;
+    edit->mark = th_change_hold(change, change->request.rx_book, TH_MARK_RTP, ssrc);
+    if (ssrc != 0)
+        edit->rtcp_mark = th_change_hold(change, change->request.rx_book, TH_MARK_RTCP, ssrc);
+}
+
+static void release_marks(struct th_change *change, const struct th_stream *stream)
+{
+    th_change_release(change, change->member->rx_book, TH_MARK_RTP, stream->ssrc);
+    if (stream->ssrc != 0)
+        th_change_release(change, change->member->rx_book, TH_MARK_RTCP, stream->ssrc);
+}
+
+static bool has_rtx_leg(const struct th_stream *stream)
+{
+    for (uint32_t i = 0; i < stream->leg_count; i++)
+        if (stream->legs[i].extra && stream->legs[i].extra->rtx_mark)
+            return true;
+    return false;
+}
+
 static void plan_stream(struct th_change *change, uint32_t ssrc, enum th_role role,
                         struct th_stream_setup setup)
 {
@@ -57,11 +81,12 @@ static void plan_stream(struct th_change *change, uint32_t ssrc, enum th_role ro
     }
     bool rekeyed = change->request.rx_book != change->member->rx_book;
     if (!old || rekeyed)
-        edit->mark = th_change_hold(change, change->request.rx_book, TH_MARK_RTP, ssrc);
+        hold_marks(change, edit);
     if (old && rekeyed)
-        th_change_release(change, change->member->rx_book, TH_MARK_RTP, ssrc);
+        release_marks(change, old);
 
-    if (role == TH_ROLE_MEDIA && (setup.spec->nack || setup.spec->fec.present))
+    if (role == TH_ROLE_MEDIA &&
+        (setup.spec->nack || setup.spec->fec.present || has_rtx_leg(stream)))
         setup.repair = stream->setup.repair ? stream->setup.repair
                                             : th_change_alloc(change, sizeof(*setup.repair));
     else
@@ -110,7 +135,7 @@ static void plan_declared(struct th_change *change)
         return;
     relate(update->stream_edits, spec->stream_count, update->ids.audio_level);
 
-    bool probes = update->twcc != NULL;
+    bool probes = update->ids.twcc && spec->stream_count;
     for (size_t i = 0; i < update->stream_edit_count; i++)
         probes &= update->stream_edits[i].stream->ssrc != 0;
     if (probes)
@@ -141,7 +166,7 @@ void th_plan_streams(struct th_change *change)
         if (is_kept(&change->update, i, stream))
             continue;
         add_edit(change, TH_EDIT_REMOVE, stream);
-        th_change_release(change, change->member->rx_book, TH_MARK_RTP, stream->ssrc);
+        release_marks(change, stream);
         th_change_retire(change, NULL, stream->setup.repair);
         th_change_retire(change, &change->tables->streams, stream);
     }

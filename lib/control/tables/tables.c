@@ -6,6 +6,7 @@
 #include "control/tables/internal.h"
 #include "datapath/command.h"
 #include "datapath/speakers.h"
+#include "datapath/undeclared.h"
 
 struct th_tables *th_tables_new(struct th_datapath *datapath)
 {
@@ -162,4 +163,32 @@ int th_tables_set_capture(struct th_tables *tables, struct th_peer *peer, bool o
 {
     struct peer_setting setting = {.peer = peer, .capture = on};
     return th_tables_call(tables, peer->room, apply_capture, &setting, NULL);
+}
+
+bool th_tables_is_replay(struct th_peer *peer, const struct th_notice *question)
+{
+    const struct th_mark *mark =
+        th_book_find(th_member_of(peer)->rx_book, TH_MARK_RTP, question->ssrc);
+    return mark && question->index < th_mark_load(mark);
+}
+
+void th_tables_answer(struct th_tables *tables, struct th_peer *peer,
+                      const struct th_notice *question)
+{
+    struct th_undeclared_answer answer = {.peer = peer, .question = question};
+    if (!question->rtcp)
+        answer.refusal =
+            th_tables_is_replay(peer, question) ? TH_DROP_REPLAY : TH_DROP_UNKNOWN_STREAM;
+    else if (question->ssrc != 0)
+        answer.lookup.mark =
+            th_book_find(th_member_of(peer)->rx_book, TH_MARK_RTCP, question->ssrc);
+    th_tables_call(tables, peer->room, th_undeclared_answer, &answer, NULL);
+}
+
+bool th_tables_key_is_wearing(struct th_peer *peer, bool tx)
+{
+    const struct th_member *member = th_member_of(peer);
+    uint64_t lifetime = (tx ? member->spec->tx_params : member->spec->rx_params).lifetime;
+    return th_book_is_filling(tx ? member->tx_book : member->rx_book) ||
+           (lifetime && th_mark_load(tx ? peer->usage.total : peer->rx_total) > lifetime / 2);
 }

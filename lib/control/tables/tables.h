@@ -57,6 +57,15 @@ void th_change_abort(struct th_change *change);
 int th_tables_set_mac(struct th_tables *tables, struct th_peer *peer, const uint8_t *mac);
 int th_tables_set_capture(struct th_tables *tables, struct th_peer *peer, bool on);
 
+/* Whether the RTP packet of a TH_NOTICE_UNDECLARED came before, while its SSRC was a stream. */
+bool th_tables_is_replay(struct th_peer *peer, const struct th_notice *question);
+/* Ends the wait of that notice's packet, unless its SSRC has become a stream, which ends it too. */
+void th_tables_answer(struct th_tables *tables, struct th_peer *peer,
+                      const struct th_notice *question);
+
+/* Whether one of its keys has used half of its declared lifetime, or of the SSRCs it can have. */
+bool th_tables_key_is_wearing(struct th_peer *peer, bool tx);
+
 /* Authentic packets from the peer, RTCP included, and packets to it. Cheap; asks no worker. */
 struct th_peer_counts {
     uint64_t rx_packets;
@@ -72,6 +81,7 @@ void th_tables_peer_counts(const struct th_peer *peer, struct th_peer_counts *co
  *   {rx_packets, rx_bytes, tx_packets, tx_bytes, rtt_ms?,
  *    uplink?: {loss, jitter_ms}, downlink?: {loss, jitter_ms},
  *    transport_feedback?: {received_bps, loss},
- *    streams: [{ssrc, roc, rank?}], subscriptions: [{ssrc, forwarding}]}
+ *    streams: [{ssrc, roc, rank?, learned?}], subscriptions: [{ssrc, forwarding, no_effect?}],
+ *    unknown_ssrcs?: [SSRC]}
  */
 json_t *th_tables_peer_report(struct th_tables *tables, struct th_peer *peer);

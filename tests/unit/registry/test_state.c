@@ -185,6 +185,53 @@ static void a_key_remembers_a_bounded_number_of_ssrcs(void)
     th_state_close(state);
 }
 
+static uint64_t first_index(struct th_book *book, uint32_t ssrc)
+{
+    struct th_mark *mark = NULL;
+    CU_ASSERT_FATAL(th_book_hold(book, TH_MARK_RTP, ssrc, &mark, &fault) == 0);
+    uint64_t value = th_mark_load(mark);
+    th_book_release(book, TH_MARK_RTP, ssrc);
+    return value;
+}
+
+static uint64_t used_by(uint32_t ssrc)
+{
+    return 1 + ssrc * UINT64_C(7919) % 1000;
+}
+
+static void a_sending_key_takes_any_number_of_ssrcs_and_repeats_no_index(void)
+{
+    const char *dir = scratch_new();
+    struct th_state *state = open_state(dir, BOOT);
+    struct th_entry *entry = put_entry(state, NULL, 1);
+    uint64_t id = entry->node.key;
+    struct th_book *book = entry->books[TH_TX];
+    th_book_allow_forgetting(book);
+    struct th_mark *flowing = NULL;
+    CU_ASSERT_FATAL(th_book_hold(book, TH_MARK_RTP, 0, &flowing, &fault) == 0);
+    th_mark_store(flowing, used_by(0));
+
+    const uint32_t count = TH_BOOK_SSRCS_MAX + TH_BOOK_SSRCS_MAX / 3;
+    for (uint32_t ssrc = 1; ssrc < count; ssrc++) {
+        if (ssrc == TH_BOOK_SSRCS_MAX - 1)
+            CU_ASSERT(th_book_is_filling(book) && first_index(book, ssrc) == 0);
+        set_mark(book, ssrc, first_index(book, ssrc) + used_by(ssrc));
+    }
+    CU_ASSERT(book->ssrcs <= TH_BOOK_SSRCS_MAX && th_mark_load(flowing) == used_by(0));
+    th_state_close(state);
+
+    state = open_state(dir, BOOT);
+    book = th_state_find(state, id)->books[TH_TX];
+    CU_ASSERT_PTR_NOT_NULL_FATAL(book);
+    th_book_allow_forgetting(book);
+    unsigned repeats = 0;
+    for (uint32_t ssrc = 0; ssrc < count; ssrc++)
+        repeats += first_index(book, ssrc) < used_by(ssrc);
+    CU_ASSERT_EQUAL(repeats, 0);
+    CU_ASSERT(first_index(book, count) < 1000);
+    th_state_close(state);
+}
+
 static void size_is_bounded_and_file_keys_are_never_forgotten(void)
 {
     const char *dir = scratch_new();
@@ -275,6 +322,7 @@ int main(void)
         UNIT_TEST(a_failed_change_burns_no_key),
         UNIT_TEST(kill_9_at_any_moment_loses_nothing),
         UNIT_TEST(a_key_remembers_a_bounded_number_of_ssrcs),
+        UNIT_TEST(a_sending_key_takes_any_number_of_ssrcs_and_repeats_no_index),
         UNIT_TEST(size_is_bounded_and_file_keys_are_never_forgotten),
         UNIT_TEST(erased_data_leaves_the_disk_in_time),
         UNIT_TEST(a_full_disk_stops_only_what_is_new),
