@@ -1,7 +1,9 @@
 """Peers whose address is learned, and moves."""
+import contextlib
+
 import pytest
 
-from harness import Endpoint, keygen, originals, wait_until
+from harness import Endpoint, keygen, new_key, originals, rtcp, wait_until
 
 
 def talkers(relay, **mobile_options):
@@ -56,6 +58,90 @@ def test_a_delayed_packet_does_not_move_a_peer_back(relay):
     old_socket.sendto(delayed, relay.address_for(old_socket.family))
     relay.wait_for(rx_packets=6)
     assert_hears(mobile, fixed)
+
+
+def send_report(peer, ssrc, index):
+    peer.send_raw(peer.outer.reference.protect_rtcp(bytes(rtcp.receiver_report(ssrc)), index))
+
+
+@contextlib.contextmanager
+def sending_from(peer, socket):
+    usual, peer.socket = peer.socket, socket
+    yield
+    peer.socket = usual
+
+
+@pytest.mark.parametrize("was_talking", [False, True])
+def test_reports_with_a_low_index_move_a_peer_that_sends_no_rtp(relay, was_talking):
+    mobile, fixed = talkers(relay, roaming=True, rtcp_ssrc=7)
+    if was_talking:
+        assert_hears(fixed, mobile)
+    send_report(mobile, 1, 600)
+    relay.sync()
+    mobile.rebind()
+    for index in 1, 2, 3:
+        send_report(mobile, 7, index)
+    wait_for_address(mobile, mobile.address)
+    assert_hears(mobile, fixed)
+
+
+def test_a_late_report_moves_no_peer(relay):
+    mobile, _ = talkers(relay, roaming=True)
+    send_report(mobile, 1, 5)
+    with relay.dropping(), sending_from(mobile, mobile.host.socket(mobile.host.ips[4])):
+        send_report(mobile, 1, 4)
+    assert mobile.state()["address"] == mobile.address
+
+
+def test_a_peer_moves_under_its_old_key_too(relay):
+    mobile, fixed = talkers(relay, roaming=True)
+    assert_hears(fixed, mobile)
+    wire = mobile.protect(mobile.packet())
+    mobile.put(rx_key=new_key(mobile.suite))
+    mobile.rebind()
+    mobile.send_raw(wire)
+    wait_for_address(mobile, mobile.address)
+
+
+def test_rtcp_from_its_own_port_diverts_no_media_even_on_hold(relay):
+    phone, fixed = talkers(relay, roaming=True)
+    rtcp_socket = phone.host.socket(phone.host.ips[4])
+    with relay.api.events() as next_event:
+        for index in range(5):
+            assert_hears(fixed, phone)
+            with sending_from(phone, rtcp_socket):
+                send_report(phone, 1, index)
+            relay.sync()
+            assert_hears(phone, fixed)
+        assert_hears(fixed, phone)
+
+        start = relay.api.get("/v1/status")["uptime_s"]
+        wait_until(lambda: relay.api.get("/v1/status")["uptime_s"] >= start + 2, "RTP to pause")
+        with sending_from(phone, rtcp_socket):
+            send_report(phone, 1, 5)
+        assert relay.sync()["rtcp_received"] == 6
+        assert_hears(phone, fixed)
+
+        phone.rebind()
+        assert_hears(fixed, phone)
+        assert next_event("peer_moved")["address"] == phone.address
+
+
+@pytest.mark.parametrize("driver", ["udp", "af_xdp"])
+@pytest.mark.parametrize("behind_nat", [False, True])
+def test_a_peer_with_an_rtcp_port_has_all_its_rtcp_there(lab, driver, behind_nat):
+    relay = lab.relay(driver=driver)
+    hub = lab.network.hub
+    rtcp_socket = hub.socket(hub.ips[4])
+    phone, fixed = talkers(relay, roaming=behind_nat,
+                           rtcp_port=9 if behind_nat else rtcp_socket.getsockname()[1])
+    with sending_from(phone, rtcp_socket):
+        phone.send_rtcp(rtcp.sender_report(1))
+        assert fixed.receive_rtcp(rtcp.SR).ssrc == 1
+        fixed.send_rtcp(rtcp.sender_report(2))
+        assert phone.receive_rtcp(rtcp.SR).ssrc == 2
+    assert_hears(phone, fixed)
+    assert phone.drain_rtcp() == []
 
 
 @pytest.mark.parametrize("driver", ["udp", "af_xdp"])
