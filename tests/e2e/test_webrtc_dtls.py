@@ -132,6 +132,16 @@ def test_a_flight_from_another_handshake_is_not_taken(relay, passive):
     wait_for_counters(relay, handshakes=2, dtls_auth=1)
 
 
+@in_each_role
+def test_a_request_to_renegotiate_is_declined(relay, passive):
+    publisher = Client(relay, "publish", passive=passive).connect()
+    viewer = Client(relay, "watch").connect()
+    publisher.dtls.renegotiate()
+    publisher.transmit(publisher.flight())
+    assert publisher.next(lambda data: 20 <= data[0] < 64)[0] == ALERT
+    assert_flows(publisher, viewer)
+
+
 def test_a_forged_request_for_a_cookie_is_overruled_by_the_server_hello(relay):
     publisher = posted(relay, passive=True)
     publisher.check()

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from harness import wait_until
+from harness import GCM_128, wait_until
 from harness.rtp import Rtp
 from harness.webrtc import (Client, assert_flows, assert_refused, counters, is_rtp, mint, pair,
                             posted, start, wait_for_counters)
@@ -40,6 +40,14 @@ def test_fresh_packets_keep_a_session_alive_and_no_others_do(lab):
     assert re.findall(r"peer (\S+): the session ended: (.*)", relay.log) == [
         ("stale", "consent expired")]
     assert_flows(publisher, viewer)
+
+
+def test_the_packets_of_an_operators_peer_keep_no_session_alive(relay):
+    publisher = Client(relay, "publish").connect()
+    successor = relay.join("camera", suite=GCM_128, publish=[{"ssrc": 1111}])
+    successor.send_many(5)
+    publisher.wait_for_close()
+    assert "its peer was deleted or replaced" in relay.log
 
 
 def test_an_old_nomination_from_another_port_moves_nothing(relay):
