@@ -126,7 +126,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 {
     struct bytes packet = {data, len};
     size_t header_len = 0;
-    REQUIRE(th_ekt_field_len(data, len) <= len);
+    size_t ekt_len = th_ekt_field_len(data, len);
+    REQUIRE(ekt_len <= len && ekt_len <= TH_EKT_FIELD_MAX);
     if (len < 2 || th_is_rtcp(data)) {
         check_rtcp(packet);
     } else if (th_rtp_parse(data, len, &header_len) == TH_OK) {

@@ -33,9 +33,21 @@ enum {
     NO_PRIVACY = 0x80,
 };
 
+#define ACCEPTED_MAX 256
+
+/* An index that the near receiver has passed. */
+struct accepted {
+    uint32_t ssrc;
+    unsigned key; /* 0 for SRTCP */
+    uint64_t index;
+};
+
 struct chain {
     enum th_suite suite;
     uint8_t flags;
+    size_t mki_len; /* of the first hop */
+    size_t accepted_count;
+    struct accepted accepted[ACCEPTED_MAX];
     struct th_layer outer;
     struct th_layer bare; /* `outer` without header privacy */
     struct th_ekt_set ekt;
@@ -100,6 +112,12 @@ static void open_chain(struct chain *chain)
     chain->relay_in = th_receiver_new(&first, NULL);
     chain->relay_out = th_sender_new(&second, NULL);
     REQUIRE(chain->near && chain->far && chain->relay_in && chain->relay_out);
+
+    size_t mki_len = first.ekt ? 0 : chain->mki_len;
+    th_layer_set_mki(&chain->outer, keys[2], mki_len);
+    th_layer_set_mki(&chain->bare, keys[2], mki_len);
+    REQUIRE(th_receiver_set_mki(chain->near, keys[2], mki_len) == 0 &&
+            th_receiver_set_mki(chain->relay_in, keys[2], mki_len) == 0);
 }
 
 static void close_chain(struct chain *chain)
@@ -203,7 +221,30 @@ static void relay(const struct chain *chain, const struct th_packet *opened,
     free(forward.out.data);
 }
 
-static void run_step(const struct chain *chain, struct bytes step)
+static void require_first_use(struct chain *chain, struct accepted use)
+{
+    for (const struct accepted *old = chain->accepted;
+         old < chain->accepted + chain->accepted_count; old++)
+        REQUIRE(old->ssrc != use.ssrc || old->key != use.key || old->index != use.index);
+    if (chain->accepted_count < ACCEPTED_MAX)
+        chain->accepted[chain->accepted_count++] = use;
+}
+
+/* No index passes twice under one key, even if its stream ends in between, as every fourth does. */
+static void check_accepted(struct chain *chain, const struct th_packet *packet, uint8_t flags)
+{
+    uint32_t ssrc = th_load32(packet->data + (flags & AS_RTCP ? 4 : 8));
+    require_first_use(chain,
+                      (struct accepted){ssrc, flags & AS_RTCP ? 0 : FIRST_HOP, packet->index});
+    if (th_suite_is_double(chain->suite) && !(flags & (AS_RTCP | AS_REPAIR | UNSEALED)))
+        require_first_use(chain, (struct accepted){ssrc, INNER + (flags & 3), packet->inner_index});
+    if (packet->index % 4 == 3) {
+        th_receiver_forget(chain->near, ssrc);
+        th_sender_forget(chain->relay_out, ssrc);
+    }
+}
+
+static void run_step(struct chain *chain, struct bytes step)
 {
     struct packet wire = {0};
     build(chain, step, &wire);
@@ -213,6 +254,7 @@ static void run_step(const struct chain *chain, struct bytes step)
     struct th_packet opened = copy_of(wire.data, wire.len, direct.flags);
     __auto_type unprotect = flags & AS_RTCP ? th_unprotect_rtcp : th_unprotect;
     if (unprotect(chain->near, &direct) == TH_OK) {
+        check_accepted(chain, &direct, flags);
         struct th_packet again = copy_of(wire.data, wire.len, direct.flags);
         REQUIRE(direct.len < wire.len && unprotect(chain->near, &again) != TH_OK);
         free(again.data);
@@ -230,7 +272,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
         TH_AEAD_AES_256_GCM,        TH_AES_CM_128_HMAC_SHA1_80, TH_AES_CM_128_HMAC_SHA1_32,
     };
     struct bytes input = {data, len};
-    struct chain chain = {.suite = suites[take8(&input) % FUZZ_COUNT(suites)]};
+    uint8_t choice = take8(&input);
+    struct chain chain = {.suite = suites[choice % FUZZ_COUNT(suites)],
+                          .mki_len = choice / FUZZ_COUNT(suites) % (TH_MKI_MAX + 1)};
     chain.flags = take8(&input);
     open_chain(&chain);
     for (struct bytes step; take_step(&input, &step);)

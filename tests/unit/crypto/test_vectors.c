@@ -1,5 +1,6 @@
 /* Published vectors, as single jobs, on every engine. */
 #include "engines.h"
+#include "rtp/bytes.h"
 #include "unit.h"
 
 #include <jansson.h>
@@ -88,6 +89,26 @@ static void check_hmac(struct th_crypto *crypto, const struct vector *vector)
     crypto->hmac_expand(crypto, &key, vector->key);
     CU_ASSERT_EQUAL(crypto->hmac_sha1(crypto, &job, 1), 0);
     CU_ASSERT(job.ok && memcmp(job.digest, vector->output, TH_SHA1_LEN) == 0);
+
+    uint32_t len = vector->len - 4;
+    const uint32_t suffixes[] = {0, th_load32(vector->input + len), 1};
+    uint8_t digests[3][TH_SHA1_LEN];
+    CU_ASSERT(crypto->hmac_sha1_suffixes(crypto, &key, vector->input, len, suffixes, 3, digests));
+    for (size_t i = 0; i < 3; i++)
+        CU_ASSERT_EQUAL(memcmp(digests[i], vector->output, TH_SHA1_LEN) == 0, i == 1);
+}
+
+/* A counter-mode vector's first block of keystream is the encryption of its counter block. */
+static void check_decryption(struct th_crypto *crypto, const struct vector *vector)
+{
+    uint8_t block[TH_AES_BLOCK_LEN];
+    struct th_gcm_key key;
+
+    for (size_t i = 0; i < sizeof(block); i++)
+        block[i] = vector->input[i] ^ vector->output[i];
+    crypto->gcm_expand(crypto, &key, vector->key, vector->key_len);
+    CU_ASSERT(crypto->decrypt_block(crypto, &key, vector->key_len, block));
+    CU_ASSERT_EQUAL(memcmp(block, vector->iv, sizeof(block)), 0);
 }
 
 ENGINE_TEST(gcm_matches_rfc_7714)
@@ -100,6 +121,11 @@ ENGINE_TEST(ctr_matches_nist_and_rfc_3686)
     on_each_vector(crypto, "aes_ctr", check_ctr);
 }
 
+ENGINE_TEST(decryption_undoes_the_keystream_of_those_vectors)
+{
+    on_each_vector(crypto, "aes_ctr", check_decryption);
+}
+
 ENGINE_TEST(hmac_matches_rfc_2202)
 {
     on_each_vector(crypto, "hmac_sha1", check_hmac);
@@ -110,6 +136,7 @@ int main(void)
     static const CU_TestInfo tests[] = {
         UNIT_TEST(gcm_matches_rfc_7714),
         UNIT_TEST(ctr_matches_nist_and_rfc_3686),
+        UNIT_TEST(decryption_undoes_the_keystream_of_those_vectors),
         UNIT_TEST(hmac_matches_rfc_2202),
         CU_TEST_INFO_NULL,
     };
