@@ -238,12 +238,15 @@ static bool open_alone(struct th_receiver *receiver, const struct pass *pass,
                        struct opening *opening)
 {
     struct th_packet *packet = opening->packet;
+    struct th_attempt failed =
+        packet->status == TH_AUTH ? opening->attempt : (struct th_attempt){0};
     struct th_attempts attempts;
     pass->plan(receiver, opening, &attempts);
     packet->status = TH_AUTH;
     for (unsigned i = 0; i < attempts.count && packet->status == TH_AUTH; i++) {
         opening->attempt = attempts.list[i];
-        try_attempt(receiver, pass, opening);
+        if (opening->attempt.key != failed.key || opening->attempt.index != failed.index)
+            try_attempt(receiver, pass, opening);
     }
     if (packet->status == TH_AUTH && seek_index(receiver, pass, opening, &attempts) &&
         th_tracks_allow(&opening->count, &opening->attempt, &attempts)) {

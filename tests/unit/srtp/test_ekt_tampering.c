@@ -36,7 +36,7 @@ static void a_forged_epoch_does_not_stop_a_rekey(void)
     struct th_sender *sender = sender_of(with_ekt(DOUBLE, 1));
     struct th_receiver *receiver = receiver_of(with_ekt(DOUBLE, 1));
     const uint16_t epochs[] = {0xffff, 1, 0, 0xffff, 0xffff, 5};
-    for (uint16_t seq = 0; seq < UNIT_COUNT(epochs); seq++) {
+    for (size_t seq = 0; seq < UNIT_COUNT(epochs); seq++) {
         CU_ASSERT_EQUAL(opening(receiver, with_epoch(send_when(sender, seq, true), epochs[seq])),
                         TH_OK);
         rekey(sender, NULL);
