@@ -36,11 +36,11 @@ struct th_route *th_route_candidate(struct th_routes *routes, const struct th_ad
     for (size_t i = 0; i < sizeof(keys) / sizeof(keys[0]); i++) {
         for (struct th_route *route = th_route_find(routes, keys[i]); route;
              route = th_route_find_next(route)) {
-            if (route->peer == first || (!rtcp && !route->stream && !route->takes_rtp))
+            if (route->peer == first)
                 continue;
-            if (attempt-- == 0)
-                return route;
             first = first ? first : route->peer;
+            if ((rtcp || route->stream || route->takes_rtp) && attempt-- == 0)
+                return route;
         }
     }
     return NULL;

@@ -30,7 +30,8 @@ static const struct {
         "overrides": [{"ssrc": 16, "marker": "set"},
                       {"ssrc": 17, "fec": {"ssrc": 104, "payload_type": 98, "block": 20}}]})},
     {"d", "192.0.2.13:6000", {TH_AEAD_AES_256_GCM, TH_DOUBLE_AEAD_AES_128_GCM}, TEXT({
-        "relay": true, "extensions": null, "publish": [{"ssrc": 64}, {"ssrc": 65}]})},
+        "relay": true, "learn_ssrcs": 2, "rtcp_port": 6001, "extensions": null,
+        "publish": [{"ssrc": 64}, {"ssrc": 65}]})},
 };
 /* clang-format on */
 
@@ -199,6 +200,12 @@ void call_change(struct member *member, uint8_t change, uint8_t argument)
     case 9:
         th_registry_capture(rig.registry, ROOM, member->name, argument & 1 ? check_captured : NULL,
                             NULL, &rig.error);
+        break;
+    case 14:
+        toggle(member, "learn_ssrcs", json_integer(1 + argument % 3));
+        break;
+    case 15:
+        toggle(member, "feedback", json_pack("[s]", argument & 1 ? "fir" : "nack"));
         break;
     default:
         change_subscription(member, change >> 4, argument);

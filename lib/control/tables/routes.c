@@ -29,16 +29,18 @@ static void add_source(struct th_change *change, uint32_t ssrc, struct th_stream
 {
     const struct th_address *address = &change->request.address;
     bool is_probe = stream && stream->role == TH_ROLE_PROBE;
+    bool learns = change->request.spec->learn_ssrcs != 0;
     const char *field = stream ? "publish" : "rtcp_ssrc";
     if (th_address_is_set(address) &&
-        !add_route(change, th_route_key(TH_ROUTE_EXACT, address, ssrc), stream, false) && !is_probe)
+        !add_route(change, th_route_key(TH_ROUTE_EXACT, address, ssrc), stream, learns) &&
+        !is_probe)
         th_change_refuse(change, 409, "ambiguous_peer", field,
                          "%d other peers already have this address and SSRC %u", TH_ROUTE_SHARE,
                          ssrc);
     if (is_probe)
         return;
     if (change->update.roaming &&
-        !add_route(change, th_route_key(TH_ROUTE_SSRC, NULL, ssrc), stream, false))
+        !add_route(change, th_route_key(TH_ROUTE_SSRC, NULL, ssrc), stream, learns))
         th_change_refuse(change, 409, "ambiguous_peer", field,
                          "%d other peers with no fixed address already have SSRC %u; "
                          "give this one a random SSRC",
