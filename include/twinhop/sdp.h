@@ -184,9 +184,16 @@ struct th_sdp {
  * (a limit above) or -ENOMEM.
  */
 
-/* The text is copied and needs no terminator. */
+/*
+ * The text is copied and needs no terminator. A faulty attribute that a session can do without is
+ * only listed in `attributes`, and an extension id with two meanings is given neither.
+ */
 TH_API int th_sdp_parse(struct th_sdp **sdp, const char *text, size_t len,
                         struct th_sdp_error *error);
+
+/* The same, but those faults are errors too. */
+TH_API int th_sdp_parse_strict(struct th_sdp **sdp, const char *text, size_t len,
+                               struct th_sdp_error *error);
 
 /* Wipes the keys and the text. Takes NULL. */
 TH_API void th_sdp_free(struct th_sdp *sdp);
@@ -265,7 +272,7 @@ TH_API void th_sdp_add_source_group(struct th_sdp_writer *writer, const char *se
 TH_API void th_sdp_add_fingerprint(struct th_sdp_writer *writer, const char *algorithm,
                                    const uint8_t *digest, size_t len);
 
-/* Frees the writer and parses what it wrote, so the rules for reading hold for `text` too. */
+/* Frees the writer and parses what it wrote strictly, so the rules for reading hold for it too. */
 TH_API int th_sdp_finish(struct th_sdp_writer *writer, struct th_sdp **sdp,
                          struct th_sdp_error *error);
 

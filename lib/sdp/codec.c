@@ -58,7 +58,7 @@ static bool take_codec(struct th_sdp_parser *parser, char **value, struct th_sdp
     uint64_t type;
     *codec = NULL;
     if (!th_sdp_number(th_sdp_word(value), PT_MAX, &type))
-        return th_sdp_fail(parser, BAD_PT);
+        return th_sdp_tolerate(parser, BAD_PT);
     *codec = *find_link(parser->media, type);
     return true;
 }
@@ -73,8 +73,12 @@ bool th_sdp_read_rtpmap(struct th_sdp_parser *parser, char *value)
     uint64_t clock_rate;
     uint64_t channels = 0;
     if (!*value || !th_sdp_number(rate, UINT32_MAX, &clock_rate) || clock_rate == 0 ||
-        (parameters && !th_sdp_number(parameters, UINT8_MAX, &channels)))
-        return th_sdp_fail(parser, "expected NAME/RATE or NAME/RATE/CHANNELS");
+        (parameters && !th_sdp_number(parameters, UINT8_MAX, &channels))) {
+        /* The first format is the one that its author means to use. */
+        const char *cause = "expected NAME/RATE or NAME/RATE/CHANNELS";
+        return codec == parser->media->codecs ? th_sdp_fail(parser, cause)
+                                              : th_sdp_tolerate(parser, cause);
+    }
     if (codec) {
         codec->name = value;
         codec->clock_rate = (uint32_t)clock_rate;
@@ -96,9 +100,10 @@ bool th_sdp_read_fmtp(struct th_sdp_parser *parser, char *value)
         char *setting = th_sdp_split(value, '=');
         uint64_t apt;
         if (setting && strcasecmp(th_sdp_word(&value), "apt") == 0) {
-            if (!th_sdp_number(th_sdp_word(&setting), PT_MAX, &apt))
-                return th_sdp_fail(parser, "apt must be 0 to 127");
-            codec->apt = (int)apt;
+            if (th_sdp_number(th_sdp_word(&setting), PT_MAX, &apt))
+                codec->apt = (int)apt;
+            else if (codec->fmtp && !th_sdp_tolerate(parser, "apt must be 0 to 127"))
+                return false;
         }
         value = rest;
     }

@@ -7,56 +7,67 @@ bool th_sdp_same_form(const struct th_sdp_extension *a, const struct th_sdp_exte
            strcmp(a->attributes ? a->attributes : "", b->attributes ? b->attributes : "") == 0;
 }
 
-static bool read_entry(struct th_sdp_parser *parser, struct th_sdp_extension *extension,
-                       char *entry)
+/* Returns what is wrong with the id and direction, or NULL. */
+static const char *read_entry(struct th_sdp_extension *extension, char *entry)
 {
     const char *name = th_sdp_split(entry, '/');
     uint64_t id;
     if (!th_sdp_number(entry, TH_SDP_ID_EXTENDED + 255, &id) || id == 0 ||
         (id > TH_SDP_ID_APPBITS && id < TH_SDP_ID_EXTENDED))
-        return th_sdp_fail(parser, "the id must be 1 to 256, or 4096 to 4351");
+        return "the id must be 1 to 256, or 4096 to 4351";
     int direction = name ? th_sdp_lookup(th_sdp_directions, TH_SDP_COUNT(th_sdp_directions), name)
                          : TH_SDP_SENDRECV;
     if (direction < 0)
-        return th_sdp_fail(parser, "the direction is not sendrecv, sendonly, recvonly or inactive");
+        return "the direction is not sendrecv, sendonly, recvonly or inactive";
     extension->id = (unsigned)id;
     extension->direction = direction;
-    return true;
+    return NULL;
 }
 
-static bool check_unique(struct th_sdp_parser *parser, const struct th_sdp_extension *last)
+/* An id that gets a second meaning here loses both in th_sdp_resolve_extension_ids(). */
+static bool add(struct th_sdp_parser *parser, struct th_sdp_media *media,
+                const struct th_sdp_extension *extension)
 {
-    for (const struct th_sdp_extension *e = parser->media->extensions; e != last; e = e->next) {
-        if (e->id == last->id && e->id < TH_SDP_ID_EXTENDED)
-            return th_sdp_fail(parser, "the id is already mapped");
-        if (th_sdp_same_form(e, last))
-            return th_sdp_fail(parser, "the extension is already mapped");
+    for (const struct th_sdp_extension *e = media->extensions; e; e = e->next) {
+        if (e->id == extension->id && e->id < TH_SDP_ID_EXTENDED &&
+            !th_sdp_tolerate(parser, "the id is already mapped"))
+            return false;
+        if (th_sdp_same_form(e, extension))
+            return th_sdp_tolerate(parser, "the extension is already mapped");
     }
+    struct th_sdp_extension *copy = TH_SDP_APPEND(parser, media->extensions);
+    if (!copy)
+        return false;
+    *copy = *extension;
+    copy->next = NULL;
     return true;
 }
 
 bool th_sdp_read_extmap(struct th_sdp_parser *parser, char *value)
 {
     bool in_section = parser->media != &parser->session;
-    if (in_section && parser->session.extensions)
-        return th_sdp_fail(parser, "cannot be at both session and media level (RFC 8285 5)");
-    struct th_sdp_extension *extension = TH_SDP_APPEND(parser, parser->media->extensions);
-    if (!extension || !read_entry(parser, extension, th_sdp_word(&value)))
+    if (in_section && parser->session.extensions &&
+        !th_sdp_tolerate(parser, "cannot be at both session and media level (RFC 8285 5)"))
         return false;
-    extension->line = parser->line;
-    extension->uri = th_sdp_word(&value);
-    extension->encrypted = strcmp(extension->uri, TH_SDP_URI_ENCRYPT) == 0;
-    if (extension->encrypted)
-        extension->uri = th_sdp_word(&value);
-    extension->attributes = *value ? value : NULL;
+    struct th_sdp_extension extension = {.line = parser->line};
+    const char *fault = read_entry(&extension, th_sdp_word(&value));
+    if (fault)
+        return th_sdp_tolerate(parser, fault);
+    extension.uri = th_sdp_word(&value);
+    extension.encrypted = strcmp(extension.uri, TH_SDP_URI_ENCRYPT) == 0;
+    if (extension.encrypted)
+        extension.uri = th_sdp_word(&value);
+    extension.attributes = *value ? value : NULL;
 
-    if (!*extension->uri)
-        return th_sdp_fail(parser, "the extension's URI is missing");
-    if (strcmp(extension->uri, TH_SDP_URI_ENCRYPT) == 0)
+    if (!*extension.uri && extension.encrypted)
+        return th_sdp_fail(parser, "the encrypted extension's URI is missing (RFC 6904 4)");
+    if (!*extension.uri)
+        return th_sdp_tolerate(parser, "the extension's URI is missing");
+    if (strcmp(extension.uri, TH_SDP_URI_ENCRYPT) == 0)
         return th_sdp_fail(parser, "the encrypt URI cannot apply to itself (RFC 6904 4)");
-    if (extension->encrypted && in_section && !parser->media->srtp)
+    if (extension.encrypted && in_section && !parser->media->srtp)
         return th_sdp_fail(parser, "an encrypted extension needs an SRTP profile (RFC 6904 4)");
-    return check_unique(parser, extension);
+    return add(parser, parser->media, &extension);
 }
 
 static bool inherit(struct th_sdp_parser *parser, const struct th_sdp_extension *extension)
@@ -65,11 +76,8 @@ static bool inherit(struct th_sdp_parser *parser, const struct th_sdp_extension 
     for (struct th_sdp_media *media = parser->sdp->media; media; media = media->next) {
         if (extension->encrypted ? !media->srtp : !media->rtp)
             continue;
-        struct th_sdp_extension *copy = TH_SDP_APPEND(parser, media->extensions);
-        if (!copy)
+        if (!add(parser, media, extension))
             return false;
-        *copy = *extension;
-        copy->next = NULL;
         used = true;
     }
     return used || !extension->encrypted ||

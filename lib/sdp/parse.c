@@ -16,29 +16,30 @@ struct rule {
     bool (*read)(struct th_sdp_parser *parser, char *value);
     size_t flag;
     size_t string;
+    bool essential; /* to guess at it could misdirect media or leave it less protected */
 };
 
 #define FLAG(member) .flag = offsetof(struct th_sdp_media, member)
 #define STRING(member) .string = offsetof(struct th_sdp_media, member)
 
 static const struct rule rules[] = {
-    {"a=cryptex", SESSION | RTP_MEDIA, FLAG(cryptex)},
+    {"a=cryptex", SESSION | RTP_MEDIA, FLAG(cryptex), .essential = true},
     {"a=extmap-allow-mixed", SESSION | RTP_MEDIA, FLAG(allow_mixed)},
     {"a=rtcp-mux", MEDIA, FLAG(rtcp_mux)},
     {"a=rtcp-rsize", MEDIA, FLAG(rtcp_rsize)},
-    {"a=mid", MEDIA, STRING(mid)},
+    {"a=mid", MEDIA, STRING(mid), .essential = true},
     {"a=msid", MEDIA, STRING(msid)},
-    {"a=ice-ufrag", ANYWHERE, STRING(ice_ufrag)},
-    {"a=ice-pwd", ANYWHERE, STRING(ice_pwd)},
+    {"a=ice-ufrag", ANYWHERE, STRING(ice_ufrag), .essential = true},
+    {"a=ice-pwd", ANYWHERE, STRING(ice_pwd), .essential = true},
     {"a=extmap", ANYWHERE, .read = th_sdp_read_extmap},
-    {"a=crypto", ANYWHERE, .read = th_sdp_read_crypto},
+    {"a=crypto", ANYWHERE, .read = th_sdp_read_crypto, .essential = true},
     {"a=rtpmap", RTP_MEDIA, .read = th_sdp_read_rtpmap},
     {"a=fmtp", RTP_MEDIA, .read = th_sdp_read_fmtp},
     {"a=rtcp-fb", RTP_MEDIA, .read = th_sdp_read_feedback},
     {"a=ssrc", RTP_MEDIA, .read = th_sdp_read_source},
     {"a=ssrc-group", RTP_MEDIA, .read = th_sdp_read_source_group},
     {"a=fingerprint", ANYWHERE, .read = th_sdp_read_fingerprint},
-    {"a=setup", ANYWHERE, .read = th_sdp_read_setup},
+    {"a=setup", ANYWHERE, .read = th_sdp_read_setup, .essential = true},
     {"a=candidate", MEDIA, .read = th_sdp_read_candidate},
 };
 
@@ -52,13 +53,15 @@ static enum level current_level(const struct th_sdp_parser *parser)
 static bool apply(struct th_sdp_parser *parser, const struct rule *rule, const char *value)
 {
     char *section = (char *)parser->media;
+    bool (*fault)(struct th_sdp_parser *, const char *) =
+        rule->essential ? th_sdp_fail : th_sdp_tolerate;
     parser->subject = rule->name;
     if (rule->flag) {
         *(bool *)(section + rule->flag) = true;
-        return !*value || th_sdp_fail(parser, "takes no value");
+        return !*value || fault(parser, "takes no value");
     }
     if (!*value)
-        return th_sdp_fail(parser, "needs a value");
+        return fault(parser, "needs a value");
     if (rule->string) {
         *(const char **)(section + rule->string) = value;
         return true;
@@ -205,6 +208,9 @@ static bool parse(struct th_sdp_parser *parser, const char *text, size_t len)
     parser->media = &parser->session;
     parser->attributes_end = &sdp->attributes;
     char *lines = th_sdp_copy(parser, text, len);
+    /* Some clients send a C string with its terminator. */
+    if (!parser->strict && len && text[len - 1] == '\0')
+        len--;
     if (!sdp->text || !lines || !read_lines(parser, lines, lines + len))
         return false;
     sdp->ice_lite = th_sdp_find_attribute(sdp->attributes, "ice-lite") != NULL;
@@ -212,23 +218,37 @@ static bool parse(struct th_sdp_parser *parser, const char *text, size_t len)
         if (!media->fingerprints)
             media->fingerprints = parser->session.fingerprints;
     }
-    return th_sdp_inherit_extensions(parser) && th_sdp_resolve_bundles(parser);
+    return th_sdp_inherit_extensions(parser) && th_sdp_resolve_bundles(parser) &&
+           th_sdp_resolve_extension_ids(parser);
 }
 
-int th_sdp_parse(struct th_sdp **sdp, const char *text, size_t len, struct th_sdp_error *error)
+static int read_description(struct th_sdp **sdp, const char *text, size_t len, bool strict,
+                            struct th_sdp_error *error)
 {
     *sdp = NULL;
     if (len > TH_SDP_TEXT_MAX) {
         th_sdp_report(error, 0, "the description is longer than %d bytes", TH_SDP_TEXT_MAX);
         return -E2BIG;
     }
-    struct th_sdp_parser parser = {.error = error, .session.direction = TH_SDP_SENDRECV};
+    struct th_sdp_parser parser = {
+        .strict = strict, .error = error, .session.direction = TH_SDP_SENDRECV};
     if (!parse(&parser, len ? text : "", len)) {
         th_sdp_free(parser.sdp);
         return parser.status;
     }
     *sdp = parser.sdp;
     return 0;
+}
+
+int th_sdp_parse(struct th_sdp **sdp, const char *text, size_t len, struct th_sdp_error *error)
+{
+    return read_description(sdp, text, len, false, error);
+}
+
+int th_sdp_parse_strict(struct th_sdp **sdp, const char *text, size_t len,
+                        struct th_sdp_error *error)
+{
+    return read_description(sdp, text, len, true, error);
 }
 
 const char *th_sdp_find_attribute(const struct th_sdp_attribute *list, const char *name)

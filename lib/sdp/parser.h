@@ -25,6 +25,7 @@ struct th_sdp_parser {
     struct th_sdp_attribute **attributes_end;
     unsigned line;
     const char *subject; /* the line's name, for messages */
+    bool strict;
     int status;
     struct th_sdp_error *error;
 };
@@ -41,6 +42,8 @@ void th_sdp_report(struct th_sdp_error *error, unsigned line, const char *format
 bool th_sdp_fail(struct th_sdp_parser *parser, const char *cause);
 bool th_sdp_fail_at(struct th_sdp_parser *parser, unsigned line, const char *cause);
 bool th_sdp_fail_limit(struct th_sdp_parser *parser, const char *what, unsigned limit);
+/* For a fault that a session can do without: fails a strict parser, and otherwise returns true. */
+bool th_sdp_tolerate(struct th_sdp_parser *parser, const char *cause);
 
 /* Zeroed memory that th_sdp_free() wipes. These record their own failure and return NULL. */
 void *th_sdp_alloc(struct th_sdp_parser *parser, size_t size);
@@ -75,6 +78,7 @@ bool th_sdp_read_formats(struct th_sdp_parser *parser, char *formats);
 /* After the last line. */
 bool th_sdp_inherit_extensions(struct th_sdp_parser *parser);
 bool th_sdp_resolve_bundles(struct th_sdp_parser *parser);
+bool th_sdp_resolve_extension_ids(struct th_sdp_parser *parser);
 
 /* The same URI and attributes, and encrypted alike. */
 bool th_sdp_same_form(const struct th_sdp_extension *a, const struct th_sdp_extension *b);

@@ -71,6 +71,11 @@ bool th_sdp_fail(struct th_sdp_parser *parser, const char *cause)
     return false;
 }
 
+bool th_sdp_tolerate(struct th_sdp_parser *parser, const char *cause)
+{
+    return !parser->strict || th_sdp_fail(parser, cause);
+}
+
 bool th_sdp_fail_limit(struct th_sdp_parser *parser, const char *what, unsigned limit)
 {
     th_sdp_report(parser->error, parser->line, "%s: more than %u %s", parser->subject, limit, what);

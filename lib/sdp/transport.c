@@ -20,8 +20,7 @@ static size_t read_digest(uint8_t *digest, const char *hex)
 
 bool th_sdp_read_fingerprint(struct th_sdp_parser *parser, char *value)
 {
-    struct th_sdp_fingerprint *fingerprint = TH_SDP_APPEND(parser, parser->media->fingerprints);
-    uint8_t *digest = fingerprint ? th_sdp_alloc(parser, TH_SDP_DIGEST_MAX) : NULL;
+    uint8_t *digest = th_sdp_alloc(parser, TH_SDP_DIGEST_MAX);
     if (!digest)
         return false;
     char *algorithm = th_sdp_word(&value);
@@ -29,11 +28,16 @@ bool th_sdp_read_fingerprint(struct th_sdp_parser *parser, char *value)
         if (*p >= 'A' && *p <= 'Z')
             *p += 'a' - 'A';
     }
-    fingerprint->algorithm = algorithm;
-    fingerprint->digest = digest;
-    fingerprint->len = read_digest(digest, value);
-    return fingerprint->len > 0 ||
-           th_sdp_fail(parser, "expected a hash name and up to 64 hex bytes with colons between");
+    size_t len = read_digest(digest, value);
+    if (len == 0)
+        return th_sdp_tolerate(parser,
+                               "expected a hash name and up to 64 hex bytes with colons between");
+    struct th_sdp_fingerprint *fingerprint = TH_SDP_APPEND(parser, parser->media->fingerprints);
+    if (!fingerprint)
+        return false;
+    *fingerprint =
+        (struct th_sdp_fingerprint){.algorithm = algorithm, .digest = digest, .len = len};
+    return true;
 }
 
 bool th_sdp_read_setup(struct th_sdp_parser *parser, char *value)
@@ -48,9 +52,6 @@ bool th_sdp_read_setup(struct th_sdp_parser *parser, char *value)
 
 bool th_sdp_read_candidate(struct th_sdp_parser *parser, char *value)
 {
-    struct th_sdp_candidate *candidate = TH_SDP_APPEND(parser, parser->media->candidates);
-    if (!candidate)
-        return false;
     char *words[8];
     for (size_t i = 0; i < TH_SDP_COUNT(words); i++)
         words[i] = th_sdp_word(&value);
@@ -60,8 +61,11 @@ bool th_sdp_read_candidate(struct th_sdp_parser *parser, char *value)
     if (!th_sdp_number(words[1], 256, &component) ||
         !th_sdp_number(words[3], UINT32_MAX, &priority) ||
         !th_sdp_number(words[5], UINT16_MAX, &port) || strcmp(words[6], "typ") != 0 || !*words[7])
-        return th_sdp_fail(
+        return th_sdp_tolerate(
             parser, "expected FOUNDATION COMPONENT TRANSPORT PRIORITY ADDRESS PORT typ TYPE");
+    struct th_sdp_candidate *candidate = TH_SDP_APPEND(parser, parser->media->candidates);
+    if (!candidate)
+        return false;
     *candidate = (struct th_sdp_candidate){
         .foundation = words[0],
         .component = (uint16_t)component,

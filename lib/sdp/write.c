@@ -213,7 +213,7 @@ int th_sdp_finish(struct th_sdp_writer *writer, struct th_sdp **sdp, struct th_s
     }
     int status = writer->status;
     if (status == 0)
-        status = th_sdp_parse(sdp, writer->text, writer->len, error);
+        status = th_sdp_parse_strict(sdp, writer->text, writer->len, error);
     else if (error)
         *error = writer->error;
     release_text(writer);

@@ -47,11 +47,19 @@ static inline bool names(const struct th_sdp_error *error, unsigned line, const 
     return false;
 }
 
-static inline bool refused(const char *text, unsigned line, const char *cause)
+typedef int parse_fn(struct th_sdp **sdp, const char *text, size_t len, struct th_sdp_error *error);
+
+static inline bool refused_by(parse_fn *parse, const char *text, unsigned line, const char *cause)
 {
     struct th_sdp *sdp;
     struct th_sdp_error error = {0};
-    int status = th_sdp_parse(&sdp, text, strlen(text), &error);
+    int status = parse(&sdp, text, strlen(text), &error);
     th_sdp_free(sdp);
     return names(&error, line, cause) && status == -EINVAL;
+}
+
+static inline bool refused(const char *text, unsigned line, const char *cause)
+{
+    return refused_by(th_sdp_parse, text, line, cause) &&
+           refused_by(th_sdp_parse_strict, text, line, cause);
 }

@@ -140,9 +140,23 @@ static void errors_name_the_line_and_cause(void)
         {HEAD "m=audio 9 RTP/AVP 128", 6, "payload type"},
         {HEAD RTP "a=rtpmap:0 PCMU", 7, "a=rtpmap: expected NAME/RATE"},
         {HEAD RTP "a=rtpmap:0 PCMU/0", 7, "NAME/RATE"},
+        {HEAD RTP "a=mid", 7, "a=mid: needs a value"},
+        {HEAD "a=setup:server", 6, "actpass"},
+        {HEAD RTP "a=mid:a\n" RTP "a=mid:a", 8, "same a=mid"},
+    };
+    for (size_t i = 0; i < UNIT_COUNT(cases); i++)
+        CU_ASSERT(refused(cases[i].text, cases[i].line, cases[i].cause));
+}
+
+static void only_the_strict_reader_minds_a_faulty_optional_line(void)
+{
+    static const struct {
+        const char *text;
+        unsigned line;
+        const char *cause;
+    } cases[] = {
         {HEAD RTP "a=rtcp-fb:x nack", 7, "payload type"},
         {HEAD RTP "a=fmtp:0 apt=-1", 7, "apt"},
-        {HEAD RTP "a=mid", 7, "a=mid: needs a value"},
         {HEAD RTP "a=ssrc:18446744073709551617 cname:x", 7, "SSRC"},
         {HEAD RTP "a=ssrc-group:FID", 7, "expected semantics"},
         {HEAD RTP "a=ssrc-group:FID 1 1", 7, "both a media and a repair"},
@@ -156,17 +170,53 @@ static void errors_name_the_line_and_cause(void)
         {HEAD "a=extmap:1 urn:a\n" RTP "a=extmap:2 urn:b", 8, "both session and media"},
         {HEAD "a=fingerprint:sha-1 0A:F", 6, "hex bytes"},
         {HEAD "a=fingerprint:sha-1 0A-FF", 6, "hex bytes"},
-        {HEAD "a=setup:server", 6, "actpass"},
         {HEAD RTP "a=candidate:1 1 udp 1 192.0.2.1 9", 7, "typ TYPE"},
-        {HEAD RTP "a=mid:a\n" RTP "a=mid:a", 8, "same a=mid"},
         {HEAD "a=group:BUNDLE a\n" RTP, 6, "no section has"},
         {HEAD "a=group:BUNDLE a a\n" RTP "a=mid:a", 6, "already bundled"},
         {HEAD "a=group:BUNDLE a b\n" RTP "a=mid:a\na=extmap:1 urn:a\n" RTP
               "a=mid:b\na=extmap:1 urn:b",
          12, "means something else"},
+        {HEAD "m=audio 9 RTP/AVP 0 101\na=rtpmap:101 telephone-event", 7, "NAME/RATE"},
+        {HEAD RTP "a=msid:", 7, "needs a value"},
+        {HEAD RTP "a=rtcp-mux:1", 7, "takes no value"},
     };
-    for (size_t i = 0; i < UNIT_COUNT(cases); i++)
-        CU_ASSERT(refused(cases[i].text, cases[i].line, cases[i].cause));
+    for (size_t i = 0; i < UNIT_COUNT(cases); i++) {
+        CU_ASSERT(refused_by(th_sdp_parse_strict, cases[i].text, cases[i].line, cases[i].cause));
+        th_sdp_free(parsed(cases[i].text));
+    }
+}
+
+static void a_skipped_line_leaves_nothing_behind(void)
+{
+    struct th_sdp *sdp =
+        parsed(HEAD RTP "a=candidate:1 1 udp\na=fingerprint:sha-1 0\n"
+                        "a=fingerprint:md5 01\na=ssrc:-5 cname:x\na=ssrc-group:FID 1 x\n"
+                        "a=extmap:0 urn:a\na=extmap:1\na=fmtp:0 apt=x\n");
+    const struct th_sdp_media *media = sdp->media;
+    CU_ASSERT(!media->candidates && !media->sources && !media->source_groups && !media->extensions);
+    CU_ASSERT(same(media->fingerprints->algorithm, "md5") && !media->fingerprints->next);
+    CU_ASSERT_EQUAL(media->codecs->apt, -1);
+    CU_ASSERT(same(th_sdp_find_attribute(media->attributes, "candidate"), "1 1 udp"));
+    th_sdp_free(sdp);
+
+    CU_ASSERT_EQUAL(th_sdp_parse(&sdp, HEAD RTP, sizeof(HEAD RTP), NULL), 0);
+    th_sdp_free(sdp);
+}
+
+static void an_id_with_two_meanings_has_neither(void)
+{
+    struct th_sdp *sdp =
+        parsed(HEAD "a=group:BUNDLE gone a b a\na=extmap:9 urn:all\n" RTP
+                    "a=mid:a\na=extmap:1 urn:mid\na=extmap:1 urn:mid\na=extmap:2 urn:level\n" RTP
+                    "a=mid:b\na=extmap:2 urn:time\na=extmap:3 urn:x\na=extmap:3 urn:y\n" RTP
+                    "a=mid:alone\na=extmap:2 urn:other\n");
+    const struct th_sdp_media *a = sdp->media;
+    const struct th_sdp_media *b = a->next;
+    CU_ASSERT(a->bundle == a && b->bundle == a && !b->next->bundle);
+    CU_ASSERT(a->extensions->id == 1 && a->extensions->next->id == 9 && !a->extensions->next->next);
+    CU_ASSERT(b->extensions->id == 9 && !b->extensions->next);
+    CU_ASSERT_EQUAL(th_sdp_find_extension(b->next, "urn:other")->id, 2);
+    th_sdp_free(sdp);
 }
 
 static int parse_status(size_t len, struct th_sdp_error *error)
@@ -231,6 +281,9 @@ int main(void)
         UNIT_TEST(sections_inherit),
         UNIT_TEST(reads_groups_feedback_and_candidates),
         UNIT_TEST(errors_name_the_line_and_cause),
+        UNIT_TEST(only_the_strict_reader_minds_a_faulty_optional_line),
+        UNIT_TEST(a_skipped_line_leaves_nothing_behind),
+        UNIT_TEST(an_id_with_two_meanings_has_neither),
         UNIT_TEST(limits_are_exact),
         UNIT_TEST(damaged_text_is_read_or_refused_without_its_key),
         CU_TEST_INFO_NULL,
