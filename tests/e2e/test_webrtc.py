@@ -420,15 +420,13 @@ def test_offers_that_cannot_be_served_are_refused_with_the_cause(relay):
         return client.post()
 
     for pattern, replacement, words in [
-            ("VP8", "AV1", "VP8 or H.264"), ("opus", "G722", "Opus"),
+            ("VP8|opus", "AV1", "VP8 or H.264"),
             ("a=group.*\n", "", "BUNDLE"), ("a=rtcp-mux.*\n", "", "rtcp-mux"),
             ("a=fingerprint.*\n", "", "fingerprint"), ("a=ice-.*\n", "", "ice-ufrag"),
             (r"sha-256 (\S{59})\S*", r"sha-1 \1", "sha-256"), ("actpass", "holdconn", "setup"),
             ("t=0 0", "t=0 0\r\na=ice-lite", "full agent"), ("sendonly", "recvonly", "sendonly"),
             ("a=ssrc.*\n", "", "a=ssrc"), ("a=mid:v", "a=mid:v\r\na=simulcast:send h;l", "simulc"),
-            ("m=video", "m=audio", "at most one"), ("UDP/TLS/RTP/SAVPF", "RTP/AVP", "protocol"),
-            ("(?s)a=group.*", "", "no m="), ("(?s)(m=video.*extmap:)4", r"\g<1>5", "one id"),
-            (r"\Z", "m=application 9 UDP/DTLS/SCTP webrtc-datachannel\r\n", "data channel")]:
+            ("UDP/TLS/RTP/SAVPF", "RTP/AVP", "protocol"), ("(?s)a=group.*", "", "no m=")]:
         assert_refused(refusal("publish", pattern, replacement), 422, "unsupported_offer", words)
     assert_refused(refusal("publish", "VP8/90000", "VP8"), 400, "bad_sdp", "line ")
     assert_refused(refusal("publish", r"\Z", "a=x\r\n" * 60000), 413, "too_large")
@@ -439,7 +437,7 @@ def test_offers_that_cannot_be_served_are_refused_with_the_cause(relay):
     assert_refused(Client(relay, "watch").post(), 409, "not_publishing")
     publisher.check()
     publisher.handshake()
-    assert_refused(refusal("watch", "VP8", "H264"), 422, "unsupported_offer", "the VP8")
+    assert_refused(refusal("watch", "VP8|opus", "H264"), 422, "unsupported_offer", "the VP8")
     assert_refused(refusal("watch", "recvonly", "sendonly"), 422, "unsupported_offer", "recvonly")
     twin = Client(relay, "publish", peer="twin")
     twin.offer = publisher.offer

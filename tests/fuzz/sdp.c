@@ -55,6 +55,22 @@ static void answer_media(struct th_sdp_writer *writer, const struct th_sdp *offe
         check_error(&error);
 }
 
+/* An answer promises nothing that its offer lacks. */
+static void check_relay_answer(const struct th_sdp *offer, const struct th_sdp *answer)
+{
+    REQUIRE(th_sdp_check_answer(offer, answer, NULL) == 0);
+    const struct th_sdp_media *offered = offer->media;
+    for (const struct th_sdp_media *m = answer->media; m; m = m->next, offered = offered->next) {
+        REQUIRE(offered && m->rtcp_rsize <= offered->rtcp_rsize && m->cryptex <= offered->cryptex);
+        for (const struct th_sdp_codec *codec = m->codecs; codec; codec = codec->next) {
+            const struct th_sdp_codec *same = offered->codecs;
+            while (same && same->payload_type != codec->payload_type)
+                same = same->next;
+            REQUIRE(same && !(codec->feedback & ~same->feedback));
+        }
+    }
+}
+
 /* Returns whether the relay would serve the offer. */
 static bool agree(struct th_terms *terms, const struct th_sdp *offer,
                   const struct th_terms *watched)
@@ -69,6 +85,8 @@ static bool agree(struct th_terms *terms, const struct th_sdp *offer,
                   th_terms_answer(&answer, terms, offer, &local, &error) == 0 &&
                   th_terms_peer(&peer, terms, answer, &error) == 0;
     REQUIRE(served || (error.status >= 400 && error.status < 500));
+    if (served)
+        check_relay_answer(offer, answer);
     json_decref(peer);
     th_sdp_free(answer);
     return served;
@@ -86,7 +104,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 {
     struct th_sdp *offer;
     struct th_sdp_error error;
+    bool faultless = th_sdp_parse_strict(&offer, (const char *)data, len, &error) == 0;
+    if (!faultless)
+        check_error(&error);
+    th_sdp_free(offer);
     if (th_sdp_parse(&offer, (const char *)data, len, &error)) {
+        REQUIRE(!faultless);
         check_error(&error);
         return 0;
     }

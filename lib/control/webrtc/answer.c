@@ -1,13 +1,25 @@
 /* The SDP answer to a WHIP or WHEP offer. */
 #include <arpa/inet.h>
 #include <errno.h>
+#include <stdlib.h>
+#include <string.h>
 
+#include "control/webrtc/extensions.h"
 #include "control/webrtc/random.h"
 #include "control/webrtc/terms.h"
 #include "rtp/elements.h"
 
 #define HOST_PRIORITY 2130706431U /* RFC 8445 5.1.2.1, for component 1 */
 #define LOCAL_PREFERENCE_STEP 256
+#define HEADER_OPTIONS (TH_SDP_USE_CRYPTEX | TH_SDP_USE_ENCRYPTED | TH_SDP_USE_MIXED)
+
+struct draft {
+    struct th_sdp_writer *writer;
+    const struct th_terms *terms;
+    const struct th_sdp *offer;
+    const struct th_local_side *local;
+    const char *uris[TH_ANSWERED_URIS_MAX + 1];
+};
 
 static const char *format_ip(const struct th_address *address, char text[INET6_ADDRSTRLEN])
 {
@@ -20,25 +32,39 @@ static const struct th_address *default_candidate(const struct th_local_side *lo
     return &local->candidates[th_address_is_set(&local->candidates[TH_IPV4]) ? TH_IPV4 : TH_IPV6];
 }
 
-static void write_bundle(struct th_sdp_writer *writer, const struct th_terms *terms,
-                         const struct th_sdp *offer)
+/* Returns false without memory. */
+static bool write_bundle(const struct draft *draft)
 {
-    if (!terms->transport->bundle)
-        return;
-    const struct th_sdp_media *other =
-        offer->media == terms->transport ? offer->media->next : offer->media;
-    th_sdp_add_attribute(writer, "group:BUNDLE %s%s%s", terms->transport->mid, other ? " " : "",
-                         other ? other->mid : "");
+    const struct th_sdp_media *tagged = draft->terms->transport;
+    if (!tagged->bundle)
+        return true;
+    /* The offer holds each mid, with more around it than a space. */
+    char *mids = malloc(draft->offer->len);
+    if (!mids)
+        return false;
+    char *end = stpcpy(mids, tagged->mid);
+    for (const struct th_sdp_media *media = draft->offer->media; media; media = media->next) {
+        if (media != tagged && th_terms_accepts(draft->terms, media))
+            end = stpcpy(stpcpy(end, " "), media->mid);
+    }
+    th_sdp_add_attribute(draft->writer, "group:BUNDLE %s", mids);
+    free(mids);
+    return true;
 }
 
-/* Clients look for these in different sections, so each has them all. */
-static void write_transport(struct th_sdp_writer *writer, const struct th_terms *terms,
-                            const struct th_local_side *local)
+/* Clients look for these in different sections, and some even in a rejected one. */
+static void write_credentials(const struct draft *draft)
 {
-    th_sdp_add_attribute(writer, "ice-ufrag:%s", local->ufrag);
-    th_sdp_add_attribute(writer, "ice-pwd:%s", local->password);
-    th_sdp_add_fingerprint(writer, "sha-256", local->fingerprint, SHA256_DIGEST_LENGTH);
-    th_sdp_add_attribute(writer, "setup:%s", terms->relay_is_dtls_client ? "active" : "passive");
+    struct th_sdp_writer *writer = draft->writer;
+    th_sdp_add_attribute(writer, "ice-ufrag:%s", draft->local->ufrag);
+    th_sdp_add_attribute(writer, "ice-pwd:%s", draft->local->password);
+    th_sdp_add_fingerprint(writer, "sha-256", draft->local->fingerprint, SHA256_DIGEST_LENGTH);
+    th_sdp_add_attribute(writer, "setup:%s",
+                         draft->terms->relay_is_dtls_client ? "active" : "passive");
+}
+
+static void write_candidates(struct th_sdp_writer *writer, const struct th_local_side *local)
+{
     for (unsigned family = 0; family < TH_FAMILIES; family++) {
         const struct th_address *address = &local->candidates[family];
         char ip[INET6_ADDRSTRLEN];
@@ -48,21 +74,47 @@ static void write_transport(struct th_sdp_writer *writer, const struct th_terms 
                                  format_ip(address, ip), address->port);
     }
     th_sdp_add_attribute(writer, "end-of-candidates");
-    th_sdp_add_attribute(writer, "rtcp-mux");
-    th_sdp_add_attribute(writer, "rtcp-mux-only");
 }
 
-static void write_codecs(struct th_sdp_writer *writer, const struct th_track *track,
-                         const struct th_sdp_media *offered)
+/* What an active and an inactive section have in common. */
+static void begin_section(const struct draft *draft, const struct th_sdp_media *offered,
+                          const uint8_t *payload_types, size_t count,
+                          enum th_sdp_direction direction)
 {
-    const struct th_sdp_codec *codec = offered->codecs;
-    while (codec->payload_type != track->payload_type)
-        codec = codec->next;
-    bool repaired = track->kind == TH_KIND_VIDEO || track->has_rtx;
+    struct th_sdp_writer *writer = draft->writer;
+    th_sdp_add_media(writer, offered->kind, default_candidate(draft->local)->port,
+                     offered->protocol, payload_types, count);
+    if (offered->mid)
+        th_sdp_add_attribute(writer, "mid:%s", offered->mid);
+    th_sdp_add_direction(writer, direction);
+    write_credentials(draft);
+    write_candidates(writer, draft->local);
+    th_sdp_add_attribute(writer, "rtcp-mux");
+    th_sdp_add_attribute(writer, "rtcp-mux-only");
+    if (offered->rtcp_rsize)
+        th_sdp_add_attribute(writer, "rtcp-rsize");
+}
+
+/* Audio has no keyframes, and transport-wide feedback reports the numbers in its extension. */
+static unsigned honoured_feedback(const struct draft *draft, const struct th_track *track,
+                                  const struct th_sdp_media *offered)
+{
+    unsigned feedback = TH_SDP_FEEDBACK_NACK;
+    if (track->kind == TH_KIND_VIDEO)
+        feedback |= TH_SDP_FEEDBACK_PLI | TH_SDP_FEEDBACK_FIR;
+    for (const char *const *uri = draft->uris; *uri; uri++) {
+        if (strcmp(*uri, TH_URI_TWCC) == 0 && th_sdp_find_extension(offered, *uri))
+            feedback |= TH_SDP_FEEDBACK_TWCC;
+    }
+    return feedback;
+}
+
+/* The client's own parameters are repeated, since it knows its codec by them. */
+static void write_codec(struct th_sdp_writer *writer, const struct th_sdp_codec *codec,
+                        unsigned honoured)
+{
     th_sdp_add_codec(writer, codec->payload_type, codec->name, codec->clock_rate, codec->channels,
-                     codec->fmtp, codec->feedback & (repaired ? ~0U : TH_SDP_FEEDBACK_TWCC));
-    if (track->has_rtx)
-        th_sdp_add_rtx(writer, track->rtx_payload_type, codec->payload_type, codec->clock_rate);
+                     codec->fmtp, codec->feedback & honoured);
 }
 
 static void write_sources(struct th_sdp_writer *writer, const struct th_terms *terms,
@@ -76,48 +128,68 @@ static void write_sources(struct th_sdp_writer *writer, const struct th_terms *t
         th_sdp_add_source(writer, track->rtx_ssrc, terms->cname);
 }
 
-static enum th_sdp_direction direction_of(const struct th_terms *terms,
-                                          const struct th_track *track)
+static void write_track(const struct draft *draft, const struct th_track *track,
+                        const struct th_sdp_media *offered)
 {
-    if (!track->active)
-        return TH_SDP_INACTIVE;
-    return terms->publishes ? TH_SDP_RECVONLY : TH_SDP_SENDONLY;
+    struct th_sdp_writer *writer = draft->writer;
+    const struct th_sdp_codec *codec = offered->codecs;
+    while (codec->payload_type != track->payload_type)
+        codec = codec->next;
+    begin_section(draft, offered, (uint8_t[]){track->payload_type, track->rtx_payload_type},
+                  1 + track->has_rtx, draft->terms->publishes ? TH_SDP_RECVONLY : TH_SDP_SENDONLY);
+    th_sdp_answer_extensions(writer, draft->offer, offered, draft->uris, HEADER_OPTIONS);
+    write_codec(writer, codec, honoured_feedback(draft, track, offered));
+    if (track->has_rtx)
+        th_sdp_add_rtx(writer, track->rtx_payload_type, codec->payload_type, codec->clock_rate);
+    if (!draft->terms->publishes)
+        write_sources(writer, draft->terms, track, offered->kind);
+}
+
+static void write_omitted(const struct draft *draft, const struct th_sdp_media *offered,
+                          const char *cause)
+{
+    if (th_terms_accepts(draft->terms, offered)) {
+        const struct th_sdp_codec *codec = th_codec_any(offered);
+        begin_section(draft, offered, &codec->payload_type, 1, TH_SDP_INACTIVE);
+        th_sdp_answer_extensions(draft->writer, draft->offer, offered, (const char *[]){NULL},
+                                 HEADER_OPTIONS);
+        write_codec(draft->writer, codec, 0);
+    } else {
+        th_sdp_reject_media(draft->writer, offered);
+        write_credentials(draft);
+    }
+    th_sdp_add_attribute(draft->writer, "twinhop-omitted:%s", cause);
 }
 
 int th_terms_answer(struct th_sdp **answer, const struct th_terms *terms,
                     const struct th_sdp *offer, const struct th_local_side *local,
                     struct th_error *error)
 {
-    /* Others would describe the picture in ways that a viewer may not have negotiated. */
-    static const char *const uris[] = {TH_URI_MID, TH_URI_TWCC, TH_URI_AUDIO_LEVEL, NULL};
-    const struct th_address *address = default_candidate(local);
     char ip[INET6_ADDRSTRLEN];
     uint64_t id = 0;
     RAND_bytes((uint8_t *)&id, sizeof(id));
-    struct th_sdp_writer *writer = th_sdp_writer_new(format_ip(address, ip), id >> 2, 1);
+    struct th_sdp_writer *writer =
+        th_sdp_writer_new(format_ip(default_candidate(local), ip), id >> 2, 1);
+    struct draft draft = {.writer = writer, .terms = terms, .offer = offer, .local = local};
+    th_extensions_choose(draft.uris, terms, offer);
     th_sdp_add_attribute(writer, "ice-lite");
     th_sdp_add_attribute(writer, "ice-options:ice2"); /* RFC 8445 10 */
-    write_bundle(writer, terms, offer);
+    bool complete = write_bundle(&draft);
 
-    const struct th_track *track = terms->tracks;
-    for (const struct th_sdp_media *media = offer->media; media; media = media->next, track++) {
-        th_sdp_add_media(writer, media->kind, address->port, media->protocol,
-                         (uint8_t[]){track->payload_type, track->rtx_payload_type},
-                         1 + track->has_rtx);
-        th_sdp_add_attribute(writer, "mid:%s", track->mid);
-        th_sdp_add_direction(writer, direction_of(terms, track));
-        write_transport(writer, terms, local);
-        if (media->rtcp_rsize)
-            th_sdp_add_attribute(writer, "rtcp-rsize");
-        th_sdp_answer_extensions(writer, offer, media, uris,
-                                 TH_SDP_USE_CRYPTEX | TH_SDP_USE_ENCRYPTED | TH_SDP_USE_MIXED);
-        write_codecs(writer, track, media);
-        if (!terms->publishes && track->active)
-            write_sources(writer, terms, track, media->kind);
+    unsigned section = 0;
+    for (const struct th_sdp_media *media = offer->media; media; media = media->next, section++) {
+        const struct th_track *track = th_terms_track(terms, section);
+        if (track)
+            write_track(&draft, track, media);
+        else
+            write_omitted(&draft, media, terms->omissions[section]);
     }
     struct th_sdp_error fault;
     int result = th_sdp_finish(writer, answer, &fault);
-    if (result == -ENOMEM)
+    if (result == -ENOMEM || !complete) {
+        th_sdp_free(*answer);
+        *answer = NULL;
         return th_fail(error, 503, "no_memory", NULL, "the relay is out of memory");
+    }
     return result ? th_unservable(error, "its answer would be invalid: %s", fault.message) : 0;
 }

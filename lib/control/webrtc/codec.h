@@ -4,12 +4,16 @@
 #include <stdbool.h>
 #include <twinhop/sdp.h>
 
+#define TH_H264_UNSTATED (-1)
+
 struct th_format {
-    const char *name; /* static */
-    /* H.264 alone (RFC 6184 8.1) */
-    uint8_t packetization_mode;
-    uint8_t profile;
+    const char *name;     /* static */
+    const char *mismatch; /* static: what a viewer that cannot receive it is told */
+    /* H.264 alone (RFC 6184 8.1). The first two may be TH_H264_UNSTATED. */
+    int packetization_mode;
+    int profile;
     uint8_t constraints;
+    uint8_t level;
 };
 
 /*
@@ -23,3 +27,6 @@ const struct th_sdp_codec *th_codec_choose(const struct th_sdp_media *media,
 /* The section's RTX type for a codec, or NULL. */
 const struct th_sdp_codec *th_codec_rtx(const struct th_sdp_media *media,
                                         const struct th_sdp_codec *codec);
+
+/* A codec for an inactive section to name, served or not. NULL if there is none. */
+const struct th_sdp_codec *th_codec_any(const struct th_sdp_media *media);

@@ -6,6 +6,7 @@ relay_sources += files(
   'dtls_flight.c',
   'dtls_record.c',
   'dtls_signature.c',
+  'extensions.c',
   'grant.c',
   'http.c',
   'ice.c',

@@ -1,5 +1,4 @@
 /* The peer object that an answer stands for. */
-#include <errno.h>
 #include <stdio.h>
 
 #include "control/webrtc/terms.h"
@@ -13,84 +12,79 @@ static json_t *type_map(uint8_t from, uint8_t to)
     return json_pack("{si}", key, to);
 }
 
-static json_t *describe_track(const struct th_terms *terms, const struct th_track *track)
+/* `nack` keeps a history for the viewers, whether or not the publisher takes NACKs itself. */
+static json_t *describe_stream(const struct th_track *track)
 {
-    json_t *json =
-        terms->publishes
-            ? json_pack("{sI ss}", "ssrc", (json_int_t)track->ssrc, "kind",
-                        track->kind == TH_KIND_AUDIO ? "audio" : "video")
-            : json_pack("{sI ss so}", "ssrc", (json_int_t)track->ssrc, "mid", track->mid,
-                        "payload_types", type_map(track->source_payload_type, track->payload_type));
-    if (track->has_rtx &&
-        json_object_set_new(json, "rtx",
-                            json_pack("{sI so}", "ssrc", (json_int_t)track->rtx_ssrc,
-                                      "payload_types",
-                                      type_map(track->payload_type, track->rtx_payload_type)))) {
-        json_decref(json);
-        return NULL;
-    }
-    return json;
+    return json_pack("{sI ss sb}", "ssrc", (json_int_t)track->ssrc, "kind",
+                     track->kind == TH_KIND_AUDIO ? "audio" : "video", "nack", true);
 }
 
-/* A peer has one map of extensions, so its sections must agree (RFC 9143 12). */
-static int add_extension(json_t *peer, const struct th_sdp_extension *seen[UINT8_MAX + 1],
-                         const struct th_sdp_extension *extension)
+static json_t *describe_subscription(const struct th_track *track)
 {
-    for (unsigned id = 1; id <= UINT8_MAX; id++) {
-        if (!seen[id])
+    return json_pack("{sI ss* so}", "ssrc", (json_int_t)track->ssrc, "mid",
+                     track->mid[0] ? track->mid : NULL, "payload_types",
+                     type_map(track->source_payload_type, track->payload_type));
+}
+
+static bool add_track(json_t *list, const struct th_terms *terms, const struct th_track *track)
+{
+    json_t *json = terms->publishes ? describe_stream(track) : describe_subscription(track);
+    if (json_array_append_new(list, json))
+        return false;
+    return !track->has_rtx ||
+           json_object_set_new(
+               json, "rtx",
+               json_pack("{sI so}", "ssrc", (json_int_t)track->rtx_ssrc, "payload_types",
+                         type_map(track->payload_type, track->rtx_payload_type))) == 0;
+}
+
+/* The answer gives an id the same meaning in every section. */
+static bool add_extensions(json_t *peer, const struct th_sdp_media *media)
+{
+    json_t *extensions = json_object_get(peer, "extensions");
+    for (const struct th_sdp_extension *e = media->extensions; e; e = e->next) {
+        char key[ID_TEXT_SIZE];
+        snprintf(key, sizeof(key), "%u", e->id);
+        if (e->direction == TH_SDP_INACTIVE || json_object_get(extensions, key))
             continue;
-        bool same_uri = strcmp(seen[id]->uri, extension->uri) == 0;
-        if (id == extension->id)
-            return same_uri && seen[id]->encrypted == extension->encrypted ? 0 : -EINVAL;
-        if (same_uri)
-            return -EINVAL;
+        if (json_object_set_new(extensions, key, json_string(e->uri)) ||
+            (e->encrypted && json_array_append_new(json_object_get(peer, "encrypted_extensions"),
+                                                   json_integer(e->id))))
+            return false;
     }
-    seen[extension->id] = extension;
-    char key[ID_TEXT_SIZE];
-    snprintf(key, sizeof(key), "%u", extension->id);
-    if (json_object_set_new(json_object_get(peer, "extensions"), key,
-                            json_string(extension->uri)) ||
-        (extension->encrypted &&
-         json_array_append_new(json_object_get(peer, "encrypted_extensions"),
-                               json_integer(extension->id))))
-        return -ENOMEM;
-    return 0;
+    return true;
 }
 
-static int add_extensions(json_t *peer, const struct th_sdp *answer)
+static bool describe_peer(json_t *peer, const struct th_terms *terms, const struct th_sdp *answer)
 {
-    const struct th_sdp_extension *seen[UINT8_MAX + 1] = {0};
-    int result = 0;
+    json_t *list = json_array();
+    if (json_object_set_new(peer, terms->publishes ? "publish" : "subscribe", list))
+        return false;
+    bool cryptex = true;
+    bool allow_mixed = true;
+    unsigned section = 0;
     for (const struct th_sdp_media *media = answer->media; media; media = media->next) {
-        for (const struct th_sdp_extension *e = media->extensions; e && !result; e = e->next) {
-            if (e->direction != TH_SDP_INACTIVE)
-                result = add_extension(peer, seen, e);
-        }
+        const struct th_track *track = th_terms_track(terms, section++);
+        if (!track)
+            continue;
+        if (!add_track(list, terms, track) || !add_extensions(peer, media))
+            return false;
+        cryptex &= media->cryptex;
+        allow_mixed &= media->allow_mixed;
     }
-    return result;
+    return json_object_set_new(peer, "cryptex", json_string(cryptex ? "on" : "off")) == 0 &&
+           json_object_set_new(peer, "extmap_allow_mixed", json_boolean(allow_mixed)) == 0;
 }
 
 int th_terms_peer(json_t **out, const struct th_terms *terms, const struct th_sdp *answer,
                   struct th_error *error)
 {
-    const char *list = terms->publishes ? "publish" : "subscribe";
     json_t *peer =
-        json_pack("{sb ss sb s{} s[] s[]}", "roaming", false, "cryptex",
-                  answer->media->cryptex ? "on" : "off", "extmap_allow_mixed",
-                  answer->media->allow_mixed, "extensions", "encrypted_extensions", list);
-    int result = peer ? add_extensions(peer, answer) : -ENOMEM;
-    for (size_t i = 0; i < terms->track_count && !result; i++) {
-        if (terms->tracks[i].active &&
-            json_array_append_new(json_object_get(peer, list),
-                                  describe_track(terms, &terms->tracks[i])))
-            result = -ENOMEM;
-    }
-    if (result == 0) {
-        *out = peer;
-        return 0;
-    }
-    json_decref(peer);
-    if (result == -ENOMEM)
+        json_pack("{sb s{} s[]}", "roaming", false, "extensions", "encrypted_extensions");
+    if (!peer || !describe_peer(peer, terms, answer)) {
+        json_decref(peer);
         return th_fail(error, 503, "no_memory", NULL, "the relay is out of memory");
-    return th_unservable(error, "a header extension must have one id and form in all sections");
+    }
+    *out = peer;
+    return 0;
 }

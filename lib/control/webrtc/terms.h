@@ -12,12 +12,12 @@
 #define TH_TRACKS_MAX 2 /* audio and video */
 #define TH_CNAME_MAX 64
 
-/* One m= section, as agreed. */
+/* An m= section that carries media, as agreed. */
 struct th_track {
     enum th_kind kind;
-    bool active; /* false for a viewer's section that the publisher has nothing for */
+    unsigned section; /* its place in the offer, from 0 */
     struct th_format format;
-    char mid[TH_MID_MAX + 1];
+    char mid[TH_MID_MAX + 1]; /* empty if there is none that fits the header extension */
     uint8_t payload_type;
     uint8_t source_payload_type; /* the publisher's */
     bool has_rtx;
@@ -33,7 +33,8 @@ struct th_terms {
     struct th_track tracks[TH_TRACKS_MAX]; /* in the order of the offer */
     char cname[TH_CNAME_MAX + 1];          /* the publisher's */
     struct th_fingerprints fingerprints;
-    const struct th_sdp_media *transport; /* the offer's section that all are bundled on */
+    const char *omissions[TH_SDP_MEDIA_MAX]; /* by section: why it carries no media, or NULL */
+    const struct th_sdp_media *transport;    /* the offer's section that all are bundled on */
 };
 
 /* The relay's side of the transport. */
@@ -45,6 +46,12 @@ struct th_local_side {
 };
 
 #define th_unservable(error, ...) th_fail(error, 422, "unsupported_offer", NULL, __VA_ARGS__)
+
+/* The track of the offer's section with this number, or NULL. */
+const struct th_track *th_terms_track(const struct th_terms *terms, unsigned section);
+
+/* Whether the answer keeps the section on the transport, if only as inactive, or rejects it. */
+bool th_terms_accepts(const struct th_terms *terms, const struct th_sdp_media *media);
 
 /* Each returns 0, or a negative errno with `error`. */
 

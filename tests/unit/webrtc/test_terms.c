@@ -6,6 +6,7 @@
 #define H264(type, mode, profile)     \
     "a=rtpmap:" #type " H264/90000\n" \
     "a=fmtp:" #type " packetization-mode=" #mode "; profile-level-id=" #profile "\n"
+#define BARE(type) "a=rtpmap:" #type " h264/90000\n"
 
 /* Returns the chosen payload type, or -1. */
 static int choose(const char *types, const char *lines, const struct th_format *wanted,
@@ -43,8 +44,31 @@ static void a_viewer_gets_a_form_that_it_can_decode(void)
     } cases[] = {
         {H264(96, 1, 42e01f), H264(97, 1, 42001f) H264(98, 1, 42e034), 98},
         {H264(96, 1, 42e01f), H264(97, 0, 42e01f) H264(98, 1, 640c1f), 98},
-        {H264(96, 1, 64001f), H264(97, 1, 42e01f) H264(98, 1, 4d001f), -1},
-        {H264(96, 0, 42000a), H264(97, 1, 42000a) "a=rtpmap:98 H264/90000\n", 98},
+        /* A profile that surely covers the stream's comes before one that is likely to. */
+        {H264(96, 1, 4d001f), H264(97, 1, 42e01f) H264(98, 1, 64001f), 98},
+        {H264(96, 1, 64001f), H264(97, 1, 4d001f) H264(98, 1, f4001f), 98},
+        {H264(96, 1, 42001f), H264(97, 1, 42e01f) H264(98, 1, 42001f), 98},
+        {H264(96, 1, 4d801f), H264(97, 1, 64001f) H264(98, 1, 42e01f), 98},
+        {H264(96, 1, 42001f), H264(97, 0, 42001f) H264(98, 1, 42e01f), 98},
+        {H264(96, 1, 64001f), H264(97, 1, 42e01f), 97},
+        {H264(96, 1, 6e001f), H264(97, 1, 42e01f) H264(98, 1, 64001f), -1},
+        {H264(96, 1, 7a001f), H264(97, 1, 6e001f) H264(98, 1, f4001f), 98},
+        {H264(96, 1, f4001f), H264(97, 1, 42e01f) BARE(98), 98},
+        /* Levels refuse nothing. */
+        {H264(96, 1, 42e033), H264(97, 1, 42e00a), 97},
+        {H264(96, 1, 42e028), H264(97, 1, 42e01f) H264(98, 1, 42e034), 98},
+        /* Packetization modes. */
+        {H264(96, 1, 42e01f), H264(97, 0, 42e01f) H264(98, 2, 42e01f), -1},
+        {H264(96, 0, 42e01f), H264(97, 2, 42e01f) H264(98, 1, 42e01f), 98},
+        {H264(96, 0, 42e01f), H264(97, 1, 42e01f) H264(98, 0, 42e01f), 98},
+        {H264(96, 2, 42e01f), H264(97, 1, 42e01f) BARE(98), -1},
+        /* Parameters that are missing, malformed or oddly written. */
+        {H264(96, 1, 42e01f), BARE(97), 97},
+        {H264(96, 1, 42e01f), BARE(97) H264(98, 1, 42e01f), 98},
+        {H264(96, 1, 42e01f), BARE(97) "a=fmtp:97 profile-level-id=42e01f\n", 97},
+        {BARE(96), H264(97, 0, 42e01f) H264(98, 1, 42e01f), 98},
+        {H264(96, 1, 422001f), H264(97, 1, 42e01f), 97},
+        {H264(96, 1, 42e01f), BARE(97) "a=fmtp:97 x=1; Packetization-Mode = 0\n", -1},
         {"a=rtpmap:96 VP8/90000\n", H264(97, 1, 42e01f) "a=rtpmap:98 VP9/90000\n", -1},
     };
     for (size_t i = 0; i < UNIT_COUNT(cases); i++) {
@@ -55,15 +79,12 @@ static void a_viewer_gets_a_form_that_it_can_decode(void)
     }
 }
 
-/* Without its data channel, which is the last section. */
 static struct th_sdp *chromium_offer(void)
 {
     struct th_file file;
     CU_ASSERT_FATAL(th_file_read(&file, TH_VECTORS "/sdp/chromium.sdp", TH_SDP_TEXT_MAX) == 0);
-    memset(strstr(file.text, "BUNDLE 0 1 2") + strlen("BUNDLE 0 1"), ' ', 2);
     struct th_sdp *offer;
-    size_t len = strstr(file.text, "m=application") - file.text;
-    CU_ASSERT_FATAL(th_sdp_parse(&offer, file.text, len, NULL) == 0);
+    CU_ASSERT_FATAL(th_sdp_parse(&offer, file.text, strlen(file.text), NULL) == 0);
     th_file_wipe(&file);
     return offer;
 }
@@ -85,12 +106,15 @@ static void chromiums_offer_becomes_a_peer(void)
     CU_ASSERT(th_sdp_check_answer(offer, answer, NULL) == 0 && answer->ice_lite);
     CU_ASSERT(answer->media->setup == TH_SDP_SETUP_PASSIVE);
     CU_ASSERT_STRING_EQUAL(answer->media->candidates->next->address, "2001:db8::1");
+    const struct th_sdp_media *data_channel = answer->media->next->next;
+    CU_ASSERT(data_channel->rejected && !data_channel->bundle && answer->media->next->bundle);
 
     CU_ASSERT_FATAL(th_terms_peer(&peer, &terms, answer, &error) == 0);
-    json_t *streams = json_loads(
-        "[{\"ssrc\": 1680145132, \"kind\": \"audio\"}, {\"ssrc\": 1371072138, \"kind\": \"video\","
-        " \"rtx\": {\"ssrc\": 3271424717, \"payload_types\": {\"96\": 97}}}]",
-        0, NULL);
+    json_t *streams =
+        json_loads("[{\"ssrc\": 1680145132, \"kind\": \"audio\", \"nack\": true},"
+                   " {\"ssrc\": 1371072138, \"kind\": \"video\", \"nack\": true,"
+                   "  \"rtx\": {\"ssrc\": 3271424717, \"payload_types\": {\"96\": 97}}}]",
+                   0, NULL);
     CU_ASSERT(json_equal(json_object_get(peer, "publish"), streams));
     CU_ASSERT_EQUAL(json_object_size(json_object_get(peer, "extensions")), 3);
     json_decref(streams);
