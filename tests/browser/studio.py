@@ -87,6 +87,14 @@ class Studio:
                 udp dport {self.relay.port} {match} counter drop
             }}; }}""")
 
+    def drop_rtcp_to_the_relay(self):
+        """RTCP is told from the rest by its second byte (RFC 5761 4)."""
+        self.lab.network.hub.nft(f"""
+            table bridge rtcp {{ chain forward {{
+                type filter hook forward priority 0;
+                udp dport {self.relay.port} @th,72,8 192-223 drop
+            }}; }}""")
+
 
 class Panel:
     """One half of the page: publish or watch."""

@@ -11,7 +11,7 @@ from chromium import Chromium
 from harness import ROOT, wait_until
 from harness.process import BUILD
 from harness.webrtc import Client, counters, wait_for_counters, wait_until_empty
-from studio import Panel, Studio
+from studio import FPS, Panel, Studio
 
 CRYPTEX = ["--enable-experimental-web-platform-features",
            "--enable-blink-features=RtcRtpHeaderEncryptionPolicy"]
@@ -35,31 +35,13 @@ def wait_for_bitrate(publisher, bits_per_second):
     wait_until(reached, lambda: f"the bitrate to climb: {publisher.stats()}", timeout=60)
 
 
-def join_late(viewer):
-    """Milliseconds from the press of the button to a picture, on the browser's own clock."""
-    return viewer.run("""
-        panel.stop("");
-        const shown = new Promise(resolve => panel.video.requestVideoFrameCallback(resolve));
-        const start = performance.now();
-        panel.button.click();
-        await shown;
-        return performance.now() - start""")
-
-
 @on_each_driver
 def test_one_publisher_and_two_viewers(lab, driver):
     studio = Studio(lab, driver)
     early, late = studio.viewer(), studio.viewer()
     publisher = studio.publisher()
     early.click().play(2)
-
-    requests = studio.relay.stats()["keyframe_requests"]
-    # A busy machine may stall the browser once. A relay that is at fault fails every time.
-    waits = [join_late(late)]
-    while waits[-1] >= 2000 and len(waits) < 3:
-        waits.append(join_late(late))
-    print(f"milliseconds until the late viewer had a picture: {waits}")
-    assert waits[-1] < 2000 and studio.relay.stats()["keyframe_requests"] > requests
+    late.click()
 
     wait_for_bitrate(publisher, 1_000_000)
     for viewer in late, early:
@@ -76,6 +58,39 @@ def test_one_publisher_and_two_viewers(lab, driver):
     publisher.window.close()
     early.wait_for_message("The relay ended the session")
     wait_until_empty(studio.relay)
+
+
+def test_a_late_viewers_arrival_brings_it_a_keyframe(lab):
+    studio = Studio(lab, "udp")
+    viewer = studio.viewer()
+    publisher = studio.publisher()
+    publisher.wait_for("video", "framesSent", FPS)
+    # The viewer cannot ask for itself, and Chromium's next periodic keyframe is minutes away.
+    studio.drop_rtcp_to_the_relay()
+    before = publisher.stats()["video"]
+    assert before["pliCount"] == studio.relay.stats()["keyframe_requests"] == 0
+
+    viewer.click().wait_for("video", "framesDecoded", 1)
+    decoded = viewer.count("video", "keyFramesDecoded")
+    publisher.wait_for("video", "pliCount", 1)
+    publisher.wait_for("video", "keyFramesEncoded", before["keyFramesEncoded"] + decoded)
+    assert decoded >= 1 and studio.relay.stats()["keyframe_requests"] == 1
+    viewer.play(0.5)
+
+
+def test_a_viewer_plays_although_its_first_section_and_data_channel_are_left_out(lab):
+    studio = Studio(lab, "udp")
+    viewer = studio.viewer().spoil("offer", r"(m=audio[^]*?)a=recvonly", "$1a=inactive")
+    viewer.window.run("""
+        const {prototype} = RTCPeerConnection, offer = prototype.setLocalDescription;
+        prototype.setLocalDescription = function () {
+            this.createDataChannel("chat");
+            return offer.call(this);
+        };""")
+    studio.publisher()
+    viewer.click().wait_for("video", "framesDecoded", 5)
+    answer = viewer.run("return panel.session.connection.remoteDescription.sdp")
+    assert "m=application 0 " in answer and viewer.count("audio", "packetsReceived") == 0
 
 
 @on_each_driver_and_codec
