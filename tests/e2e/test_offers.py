@@ -1,11 +1,12 @@
 """What the relay serves of an offer, and that each peer is sent only what its answer says."""
 import re
+import struct
 
 import pytest
 
-from harness import feedback, one_byte
-from harness.feedback import TRANSPORT_URI
-from harness.offers import Likeness, agreed_types, edited, sections, send_rtcp
+from harness import feedback, one_byte, rtcp
+from harness.feedback import FIR, NACK, PLI, TRANSPORT, TRANSPORT_URI
+from harness.offers import Likeness, agreed_types, edited, receive_rtcp, sections, send_rtcp
 from harness.webrtc import LEVEL, MID, Client, assert_refused, start, wait_until_empty
 
 BOTH = {"audio", "video"}
@@ -187,6 +188,36 @@ def test_an_answer_has_only_the_feedback_that_is_offered_and_honoured(relay):
     assert answered(offering_everything()) == [["nack"], ["nack", "nack pli", "ccm fir"]]
     assert answered(with_transport_numbers(offering_everything())) == [
         ["nack", "transport-cc"], ["nack", "nack pli", "ccm fir", "transport-cc"]]
+
+
+@pytest.mark.parametrize("make, expected", [
+    (lambda relay: Likeness(relay, "whip-ffmpeg"), set()),
+    (lambda relay: Likeness(relay, "whip-obs"), {NACK, PLI}),
+    (lambda relay: with_feedback(Likeness(relay, "whip-obs"), "ccm fir"), {FIR}),
+    (lambda relay: with_feedback(Likeness(relay, "whip-obs"), "transport-cc"), {TRANSPORT}),
+], ids=["ffmpeg", "obs", "fir", "transport-cc"])
+def test_a_publisher_is_sent_only_the_feedback_that_it_offered(relay, make, expected):
+    """Its viewer asks for everything, and its packets give cause for the rest."""
+    publisher = with_transport_numbers(make(relay)).connect()
+    viewer = Likeness(relay, "whep-firefox").connect()
+    pt = agreed_types(publisher)["video"]
+
+    def send(seq):
+        publisher.send(pt=pt, seq=seq, extension=one_byte({5: struct.pack("!H", seq)}))
+        return viewer.receive()
+
+    first = send(1)
+    send(3)
+    send_rtcp(viewer, feedback.pli(1, first.ssrc), feedback.fir(1, first.ssrc, 0),
+              feedback.nack(1, first.ssrc, [first.seq]))
+    assert viewer.receive().payload.endswith(first.payload)
+
+    # Two reports are a second apart, and feedback is never held back for that long.
+    packets = []
+    for seq in 4, 5:
+        send(seq)
+        packets += receive_rtcp(publisher, lambda packet: packet.type == rtcp.RR and packet.count)
+    assert {packet[:2] for packet in packets if packet.type in (rtcp.RTPFB, rtcp.PSFB)} == expected
 
 
 def test_a_viewer_without_rtx_gets_lost_audio_and_video_as_they_were(relay):

@@ -12,11 +12,26 @@ static json_t *type_map(uint8_t from, uint8_t to)
     return json_pack("{si}", key, to);
 }
 
-/* `nack` keeps a history for the viewers, whether or not the publisher takes NACKs itself. */
-static json_t *describe_stream(const struct th_track *track)
+/* The names of the peer object for th_sdp_feedback bits. */
+static json_t *feedback_list(unsigned feedback)
 {
-    return json_pack("{sI ss sb}", "ssrc", (json_int_t)track->ssrc, "kind",
-                     track->kind == TH_KIND_AUDIO ? "audio" : "video", "nack", true);
+    static const char *const names[] = {"nack", "pli", "fir", "transport-cc"};
+    json_t *list = json_array();
+    for (size_t bit = 0; bit < sizeof(names) / sizeof(names[0]); bit++) {
+        if (feedback >> bit & 1 && json_array_append_new(list, json_string(names[bit]))) {
+            json_decref(list);
+            return NULL;
+        }
+    }
+    return list;
+}
+
+/* `nack` keeps a history for the viewers, whether or not the publisher takes NACKs itself. */
+static json_t *describe_stream(const struct th_track *track, unsigned feedback)
+{
+    return json_pack("{sI ss sb so}", "ssrc", (json_int_t)track->ssrc, "kind",
+                     track->kind == TH_KIND_AUDIO ? "audio" : "video", "nack", true, "feedback",
+                     feedback_list(feedback));
 }
 
 static json_t *describe_subscription(const struct th_track *track)
@@ -26,9 +41,11 @@ static json_t *describe_subscription(const struct th_track *track)
                      type_map(track->source_payload_type, track->payload_type));
 }
 
-static bool add_track(json_t *list, const struct th_terms *terms, const struct th_track *track)
+static bool add_track(json_t *list, const struct th_terms *terms, const struct th_track *track,
+                      unsigned feedback)
 {
-    json_t *json = terms->publishes ? describe_stream(track) : describe_subscription(track);
+    json_t *json =
+        terms->publishes ? describe_stream(track, feedback) : describe_subscription(track);
     if (json_array_append_new(list, json))
         return false;
     return !track->has_rtx ||
@@ -62,18 +79,21 @@ static bool describe_peer(json_t *peer, const struct th_terms *terms, const stru
         return false;
     bool cryptex = true;
     bool allow_mixed = true;
+    unsigned feedback = 0;
     unsigned section = 0;
     for (const struct th_sdp_media *media = answer->media; media; media = media->next) {
         const struct th_track *track = th_terms_track(terms, section++);
         if (!track)
             continue;
-        if (!add_track(list, terms, track) || !add_extensions(peer, media))
+        if (!add_track(list, terms, track, media->codecs->feedback) || !add_extensions(peer, media))
             return false;
         cryptex &= media->cryptex;
         allow_mixed &= media->allow_mixed;
+        feedback |= media->codecs->feedback;
     }
     return json_object_set_new(peer, "cryptex", json_string(cryptex ? "on" : "off")) == 0 &&
-           json_object_set_new(peer, "extmap_allow_mixed", json_boolean(allow_mixed)) == 0;
+           json_object_set_new(peer, "extmap_allow_mixed", json_boolean(allow_mixed)) == 0 &&
+           json_object_set_new(peer, "feedback", feedback_list(feedback)) == 0;
 }
 
 int th_terms_peer(json_t **out, const struct th_terms *terms, const struct th_sdp *answer,

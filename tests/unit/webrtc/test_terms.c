@@ -111,8 +111,10 @@ static void chromiums_offer_becomes_a_peer(void)
 
     CU_ASSERT_FATAL(th_terms_peer(&peer, &terms, answer, &error) == 0);
     json_t *streams =
-        json_loads("[{\"ssrc\": 1680145132, \"kind\": \"audio\", \"nack\": true},"
+        json_loads("[{\"ssrc\": 1680145132, \"kind\": \"audio\", \"nack\": true,"
+                   "  \"feedback\": [\"transport-cc\"]},"
                    " {\"ssrc\": 1371072138, \"kind\": \"video\", \"nack\": true,"
+                   "  \"feedback\": [\"nack\", \"pli\", \"fir\", \"transport-cc\"],"
                    "  \"rtx\": {\"ssrc\": 3271424717, \"payload_types\": {\"96\": 97}}}]",
                    0, NULL);
     CU_ASSERT(json_equal(json_object_get(peer, "publish"), streams));
