@@ -43,13 +43,15 @@ struct call {
     size_t stream_count;
     struct {
         uint32_t ssrc;
+        bool audio;
         const struct member *sender;
     } streams[SSRCS_MAX];
 };
 
 static const char usage[] =
-    "Usage: twinhop keygen [--suite NAME] [--ekt] [--out DIR] NAME[=SSRC[,SSRC...]]...\n\n"
+    "Usage: twinhop keygen [--suite NAME] [--ekt] [--out DIR] NAME[=SSRC[:KIND][,...]]...\n\n"
     "Makes the keys of one call. Name each participant, with the SSRCs that it sends.\n"
+    "KIND is video, the default, or audio.\n"
     "NAME.keys is for that participant's endpoint; NAME.relay.json is for the relay.\n\n"
     "  --suite NAME  an IANA name (DOUBLE_AEAD_AES_128_GCM_AEAD_AES_128_GCM)\n"
     "  --ekt         share an EKT key instead of inner keys, so that anyone can join late\n"
@@ -59,14 +61,20 @@ static bool add_streams(struct call *call, const struct member *member, const ch
 {
     do {
         uint32_t ssrc = 0;
-        if (!th_scan_ssrc(&text, &ssrc) || (*text && *text != ','))
+        if (!th_scan_ssrc(&text, &ssrc) || !strchr(",:", *text))
             return th_refuse("%s: an SSRC is a number from 0 to 4294967295", member->name);
+        bool audio = th_scan_word(&text, ":audio");
+        if (!audio)
+            th_scan_word(&text, ":video");
+        if (!strchr(",", *text))
+            return th_refuse("%s: SSRC %u may be followed by :audio or :video", member->name, ssrc);
         for (size_t i = 0; i < call->stream_count; i++)
             if (call->streams[i].ssrc == ssrc)
                 return th_refuse("SSRC %u is given twice", ssrc);
         if (call->stream_count == SSRCS_MAX)
             return th_refuse("a call has at most %d SSRCs", SSRCS_MAX);
         call->streams[call->stream_count].ssrc = ssrc;
+        call->streams[call->stream_count].audio = audio;
         call->streams[call->stream_count++].sender = member;
     } while (th_scan_char(&text, ','));
     return true;
@@ -192,7 +200,9 @@ static void print_relay(FILE *file, const struct call *call, const struct member
     const char *separator = "";
     for (size_t i = 0; i < call->stream_count; i++) {
         if (call->streams[i].sender == member) {
-            fprintf(file, "%s{\"ssrc\": %u}", separator, call->streams[i].ssrc);
+            /* The relay keeps packets for NACKs by default only if they are video. */
+            fprintf(file, "%s{\"ssrc\": %u, \"kind\": %s}", separator, call->streams[i].ssrc,
+                    call->streams[i].audio ? "\"audio\", \"nack\": true" : "\"video\"");
             separator = ", ";
         }
     }

@@ -27,6 +27,14 @@ bool th_scan_char(const char **text, char wanted)
     return true;
 }
 
+bool th_scan_word(const char **text, const char *wanted)
+{
+    if (strncasecmp(*text, wanted, strlen(wanted)) != 0)
+        return false;
+    *text += strlen(wanted);
+    return true;
+}
+
 void th_refuse_option(int code, char **argv)
 {
     const char *option = argv[optind - 1];

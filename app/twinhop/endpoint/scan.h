@@ -10,9 +10,12 @@
 /* Prints a line on standard error, for `return th_refuse(...)`. */
 #define th_refuse(...) (warnx(__VA_ARGS__), false)
 
+#define th_warn(...) warnx("warning: " __VA_ARGS__)
+
 /* Each moves `text` past what it has read. A number is decimal, or hex after 0x. */
 bool th_scan_number(const char **text, uint32_t min, uint32_t max, uint32_t *value);
 bool th_scan_char(const char **text, char wanted);
+bool th_scan_word(const char **text, const char *wanted); /* in either case */
 
 static inline bool th_scan_ssrc(const char **text, uint32_t *ssrc)
 {

@@ -216,18 +216,20 @@ def test_a_wrong_command_line_exits_with_2(pair, option):
 
 
 def test_keygen_gives_the_relay_only_hop_keys(tmp_path):
-    made = twinhop("keygen", "--out", tmp_path, "a=1,0x10", "b")
+    made = twinhop("keygen", "--out", tmp_path, "a=1,0x10:audio,2:Video", "b")
     a, b = read_keys(tmp_path / "a.keys"), read_keys(tmp_path / "b.keys")
     for_relay = json.loads((tmp_path / "a.relay.json").read_text())
     assert for_relay.pop("rtcp_ssrc") in range(2**32)
     assert for_relay == {
         "suite": DOUBLE_128, "rx_key": a["send_key"], "tx_key": a["receive_key"],
-        "publish": [{"ssrc": 1}, {"ssrc": 16}]}
+        "publish": [{"ssrc": 1, "kind": "video"}, {"ssrc": 16, "kind": "audio", "nack": True},
+                    {"ssrc": 2, "kind": "video"}]}
     assert b["inner_key.1"] == b["inner_key.16"] == a["inner_key"]
     assert len({*a.values(), *b.values()}) == 7
     assert {os.stat(path).st_mode & 0o777 for path in made.stdout.split()} == {0o600}
 
     assert twinhop("keygen", "--out", tmp_path, "c=5", "a").returncode == 1
     assert read_keys(tmp_path / "a.keys") == a and not (tmp_path / "c.keys").exists()
-    for wrong in ([], ["x"], ["x=1", "y=1"], ["x=1", "x=2"], ["../x=1"], ["--suite=AES", "x=1"]):
+    for wrong in ([], ["x"], ["x=1", "y=1"], ["x=1", "x=2"], ["../x=1"], ["x=1:text"],
+                  ["x=1:audiox"], ["--suite=AES", "x=1"]):
         assert twinhop("keygen", "--out", tmp_path, *wrong).returncode == 2
