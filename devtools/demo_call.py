@@ -75,6 +75,8 @@ class Call:
         self.stage = stage
         self.parties = [Party(name, 1000 * number) for number, name in enumerate(NAMES, 1)]
         tool = stage.build / "app/twinhop/twinhop"
+        # These keys end with the demonstration, and so should the endpoints' ledger of them.
+        os.environ["STATE_DIRECTORY"] = str(stage.directory)
         run(tool, "keygen", "--out", stage.directory,
             *(f"{party.name}={','.join(str(stream.ssrc) for stream in party.streams)}"
               for party in self.parties))

@@ -95,7 +95,7 @@ def test_a_subscriber_resumed_after_a_long_pause_catches_up(relay):
     assert_catches_up(call, bob, sink)
 
 
-def test_without_ekt_the_application_gives_the_rollover_counter(relay):
+def test_without_ekt_the_application_may_give_the_rollover_counter(relay):
     call = Call(relay)
     _, bob = call.listen("bob", "--original-header")
     for _ in range(70):

@@ -314,8 +314,22 @@ def worker():
     yield from map(random_call, range(20))
 
 
+def endpoint():
+    def key(number, size=28):
+        return base64.b64encode(bytes([number]) * size).decode()
+
+    hop = f"send_key: {key(1)}\nreceive_key: inline:{key(2)} # hop\n"
+    double = "suite: DOUBLE_AEAD_AES_128_GCM_AEAD_AES_128_GCM\n" + hop
+    for text in ("suite: AEAD_AES_128_GCM\n" + hop,
+                 double + f"inner_key: '{key(3)}'\r\ninner_key.0x457: {key(4)}\r\n",
+                 double + f"ekt_key: {key(5, 16)}\nekt_salt: {key(6, 12)}\nekt_spi: 7"):
+        yield from (b"\0" + text.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be"))
+    records = b"".join(struct.pack("!16xIIQ32x", kind, 1111, 5000) for kind in (0, 1, 3, 16, 32))
+    yield b"\3" + b"twinhop endpoint state, version 1\n".ljust(64, b"\0") + records
+
+
 def main(directory):
-    for target in frame, rtp, srtp, stun, dtls, trickle, sdp, config, api, state, worker:
+    for target in frame, rtp, srtp, stun, dtls, trickle, sdp, config, api, state, worker, endpoint:
         folder = directory / target.__name__
         folder.mkdir(parents=True, exist_ok=True)
         for number, seed in enumerate(target()):

@@ -31,16 +31,24 @@ static const char *const own_reasons[TH_REASONS] = {
 };
 
 static const char *const hints[TH_REASONS] = {
-    [TH_AUTH] = "receive_key, the suite or --roc may not match the relay's",
-    [TH_INNER_AUTH] = "the stream's inner key or --inner-roc may not match its sender's",
-    [TH_REPLAY] = "a duplicate, which is normal where packets are repaired",
+    [TH_AUTH] = "receive_key, the suite or the use of EKT may not match the relay's",
+    [TH_INNER_AUTH] = "the stream's inner key may not match its sender's",
+    [TH_REPLAY] = "its index was used before; a relay that has lost its state needs new keys",
+    [TH_BAD_OHB] = "it may be RTX or FEC, whose SSRC needs --rtx or --fec",
     [TH_BAD_EKT] = "the EKT keys may differ, or the relay may lack \"ekt: true\"",
+    [TH_CRYPTEX_REQUIRED] = "set \"cryptex\" for this peer at the relay, or use --cryptex on",
     [TH_CRYPTEX_OFF] = "add --cryptex on",
     [TH_TOO_BIG] = "have the local program send at most 1,200 bytes, or raise --mtu",
     [TH_KEY_EXHAUSTED] = "make new keys",
-    [TH_NO_KEY] = "the stream has no inner key, or EKT has not brought it yet",
+    [TH_NO_KEY] = "the stream has no inner key, or EKT has not brought it",
     [TH_WRONG_SOURCE] = "it did not come from the address of --relay",
     [TH_NO_DESTINATION] = "no --to matches its SSRC",
+};
+
+/* A healthy call has these too: with repair, and while a receiver finds its way into a stream. */
+static const bool passing[TH_REASONS] = {
+    [TH_AUTH] = true,   [TH_INNER_AUTH] = true, [TH_REPLAY] = true,         [TH_TOO_OLD] = true,
+    [TH_NO_KEY] = true, [TH_BAD_REPAIR] = true, [TH_NOT_IN_HISTORY] = true,
 };
 
 static const char *reason_name(unsigned reason)
@@ -48,11 +56,24 @@ static const char *reason_name(unsigned reason)
     return own_reasons[reason] ? own_reasons[reason] : th_status_name(reason);
 }
 
-bool th_count_drop(struct th_endpoint_counters *counters, unsigned reason)
+const char *th_drop_hint(unsigned reason)
 {
-    if (counters->drops[reason]++ == 0)
+    return hints[reason];
+}
+
+void th_report_drop(struct th_endpoint_counters *counters, unsigned reason)
+{
+    if (!counters->reported[reason])
         warnx("dropped a packet as %s%s%s", reason_name(reason), hints[reason] ? ": " : "",
               hints[reason] ? hints[reason] : "");
+    counters->reported[reason] = true;
+}
+
+bool th_count_drop(struct th_endpoint_counters *counters, unsigned reason)
+{
+    counters->drops[reason]++;
+    if (!passing[reason])
+        th_report_drop(counters, reason);
     return false;
 }
 

@@ -40,8 +40,16 @@ enum {
 struct th_endpoint_counters {
     uint64_t events[TH_EVENTS];
     uint64_t drops[TH_REASONS];
+    bool reported[TH_REASONS];
 };
 
-/* Reports the first drop for each reason. Returns false, for `return th_count_drop(...)`. */
+/*
+ * Also reports the drop, unless a healthy call has such drops too. Returns false, for
+ * `return th_count_drop(...)`.
+ */
 bool th_count_drop(struct th_endpoint_counters *counters, unsigned reason);
+/* Prints a line, once for each reason. */
+void th_report_drop(struct th_endpoint_counters *counters, unsigned reason);
+/* The likely cause, or NULL. */
+const char *th_drop_hint(unsigned reason);
 bool th_endpoint_counters_print(const struct th_endpoint_counters *counters);

@@ -64,6 +64,7 @@ static bool open_all(struct th_participant *self, struct watched *watched)
     if (!watch(watched, open_signals()) ||
         !watch(watched, self->relay_fd = th_udp_open("bind", family, &options->bind)))
         return false;
+    th_udp_ask_for_errors(self->relay_fd, family);
     for (size_t i = 0; i < options->from.count; i++)
         if (!watch(watched, th_udp_open("from", AF_UNSPEC, &options->from.items[i])))
             return false;
@@ -96,7 +97,8 @@ static bool read_signal(struct th_participant *self, int fd)
     struct signalfd_siginfo info;
     if (read(fd, &info, sizeof(info)) != sizeof(info) || info.ssi_signo != SIGHUP)
         return false;
-    th_sessions_rekey(self);
+    self->now = now_us();
+    th_reload(self);
     return true;
 }
 
@@ -105,6 +107,8 @@ static void run(struct th_participant *self, struct watched *watched)
     uint64_t end = self->options.duration_us ? now_us() + self->options.duration_us : UINT64_MAX;
     while (!self->failed && (self->now = now_us()) < end) {
         uint64_t wake = th_feedback_poll(self);
+        uint64_t requests = th_requests_poll(self);
+        wake = wake < requests ? wake : requests;
         wake = wake < end ? wake : end;
         int wait_ms = wake > self->now ? (int)((wake - self->now + 999) / 1000) : 0;
         if (poll(watched->fds, watched->count, wait_ms) < 0) {
@@ -113,6 +117,8 @@ static void run(struct th_participant *self, struct watched *watched)
         }
         if (watched->fds[SIGNALS].revents && !read_signal(self, watched->fds[SIGNALS].fd))
             break;
+        if (watched->fds[RELAY].revents & POLLERR)
+            th_health_unreachable(self, th_udp_take_errors(self->relay_fd));
         for (size_t i = RELAY; i < watched->count; i++)
             if (watched->fds[i].revents)
                 read_socket(self, watched->fds[i].fd, BURST);
@@ -124,19 +130,23 @@ static void run(struct th_participant *self, struct watched *watched)
 static bool serve(struct th_participant *self)
 {
     setrlimit(RLIMIT_CORE, &(struct rlimit){0}); /* a core dump would hold the keys */
+    signal(SIGXFSZ, SIG_IGN); /* a limit on file size is then reported like a full disk */
     self->deliver_fd[0] = self->deliver_fd[1] = -1;
     self->outbound =
-        (struct th_streams){.record_size = sizeof(struct th_outbound), .max = TH_STREAMS_DEFAULT};
+        (struct th_streams){.record_size = sizeof(struct th_outbound), .max = TH_SOURCES_MAX};
     self->inbound =
-        (struct th_streams){.record_size = sizeof(struct th_inbound), .max = TH_STREAMS_DEFAULT};
+        (struct th_streams){.record_size = sizeof(struct th_inbound), .max = TH_SOURCES_MAX};
 
     struct watched watched = {0};
     bool ok = th_sessions_start(self) && open_all(self, &watched);
     if (ok) {
-        th_feedback_start(self);
+        th_receive_resume(self);
+        th_feedback_name(self);
         fprintf(stderr, "twinhop endpoint: ready on port %u, with %s\n",
                 th_udp_port(self->relay_fd), th_suite_name(self->suite));
+        th_health_start(self);
         run(self, &watched);
+        th_health_finish(self);
         ok = th_endpoint_counters_print(&self->counters) && !self->failed;
     }
 
@@ -145,11 +155,8 @@ static bool serve(struct th_participant *self)
             close(self->deliver_fd[i]);
     for (size_t i = 0; i < watched.count; i++)
         close(watched.fds[i].fd);
-    th_outbound_clear(self);
-    th_inbound_clear(self);
-    th_sender_free(self->sender);
-    th_receiver_free(self->receiver);
-    th_marks_close(&self->marks);
+    th_sources_clear(self);
+    th_sessions_clear(self);
     return ok;
 }
 

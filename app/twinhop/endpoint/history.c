@@ -13,6 +13,7 @@ void th_history_put(struct th_history *history, uint64_t index, const uint8_t *d
     kept->len = len;
     memcpy(kept->data, data, len);
     *slot = kept;
+    history->used = true;
 }
 
 const struct th_kept_packet *th_history_get(const struct th_history *history, uint64_t index)
@@ -23,8 +24,9 @@ const struct th_kept_packet *th_history_get(const struct th_history *history, ui
 
 void th_history_clear(struct th_history *history)
 {
-    for (size_t i = 0; i < TH_HISTORY_LEN; i++) {
+    for (size_t i = 0; history->used && i < TH_HISTORY_LEN; i++) {
         free(history->slots[i]);
         history->slots[i] = NULL;
     }
+    history->used = false;
 }

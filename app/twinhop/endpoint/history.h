@@ -1,6 +1,7 @@
 /* The latest packets of one stream, by index. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -14,6 +15,7 @@ struct th_kept_packet {
 
 /* Zeroed, it is empty. */
 struct th_history {
+    bool used;
     struct th_kept_packet *slots[TH_HISTORY_LEN];
 };
 

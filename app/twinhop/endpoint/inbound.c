@@ -5,67 +5,110 @@
 
 /* A repair packet is given up once its stream is this far past it. */
 #define FEC_PATIENCE 512
+#define DROPOUT_MAX 3000 /* RFC 3550 A.1 */
 
 struct th_fec_waiting {
     struct th_fec_repair repair;
     uint8_t packet[]; /* what `repair` points into */
 };
 
-/* Only for an SSRC that has authenticated, or that an option names. */
 static struct th_inbound *get_stream(struct th_participant *self, uint32_t ssrc)
 {
-    struct th_inbound *stream = th_streams_get(&self->inbound, ssrc);
-    if (!stream)
-        th_count_drop(&self->counters, TH_STREAM_LIMIT);
-    else if (!stream->options)
+    struct th_inbound *stream = th_inbound_get(self, ssrc);
+    if (stream && !stream->options)
         stream->options = th_stream_options(&self->options, ssrc);
     return stream;
 }
 
+/* For a packet that is known only by its SEQ, once another has come. */
 static uint64_t index_of(const struct th_inbound *stream, uint16_t seq)
 {
-    return stream->seen.next ? th_index_estimate(stream->seen.next - 1, seq)
-                             : (uint64_t)stream->options->roc[TH_COUNTER_HOP] << 16 | seq;
+    return th_index_estimate(stream->seen.next - 1, seq);
+}
+
+void th_inbound_drop_packets(struct th_inbound *stream)
+{
+    th_history_clear(&stream->history);
+    for (size_t i = 0; i < TH_FEC_WAITING; i++) {
+        free(stream->waiting[i]);
+        stream->waiting[i] = NULL;
+    }
+}
+
+/* RFC 3550 A.1: what a jump leaves out is not loss, and nothing from before it can be repaired. */
+static void begin_numbering(struct th_participant *self, struct th_inbound *stream, uint64_t index)
+{
+    if (stream->seen.next)
+        th_inbound_drop_packets(stream);
+    stream->seen = (struct th_replay){0};
+    stream->recovered_plain = false;
+    stream->reception = (struct th_reception){0};
+    stream->gaps = (struct th_gaps){0};
+    stream->abandoned = 0;
+    stream->lowest = index;
+    stream->started_at = self->now;
+    stream->delivering = false;
 }
 
 /*
- * Counts by SEQ rather than by the SRTP index, which begins again when the relay changes its key.
- * A recovered plain packet has passed no replay check, so it gets one here.
+ * `fresh` says that the packet has passed SRTP's replay check. If it is old here even so, the
+ * numbering has begun again, as it may under a new key; or else repair has brought it already.
  */
 static bool note_arrival(struct th_participant *self, struct th_inbound *stream, const uint8_t *rtp,
-                         enum th_event how, uint64_t *index)
+                         uint64_t index, enum th_event how)
 {
-    *index = index_of(stream, th_rtp_seq(rtp));
-    enum th_status status = th_replay_check(&stream->seen, *index);
-    bool checked = how == TH_RECEIVED_RTP || th_repairs_wire(self);
-    if (status == TH_TOO_OLD && checked) { /* fresh to SRTP, so the numbering has restarted */
-        *index += 0x10000;
-        status = TH_OK;
+    bool fresh = how == TH_RECEIVED_RTP || th_repairs_wire(self);
+    enum th_status status = th_replay_check(&stream->seen, index);
+    bool far = !stream->seen.next || index > stream->seen.next + DROPOUT_MAX ||
+               index + DROPOUT_MAX < stream->seen.next;
+    if (fresh && (far || (status != TH_OK && !stream->recovered_plain)))
+        begin_numbering(self, stream, index);
+    else if (status != TH_OK)
+        return th_count_drop(&self->counters, status);
+    if (!fresh && !th_receive_recovered(self, stream, index))
+        return th_count_drop(&self->counters, TH_REPLAY);
+
+    if (index >= stream->seen.next) {
+        stream->advanced_at = self->now;
+        stream->probes = 0;
     }
-    if (status != TH_OK) {
-        bool copy = !th_repairs_wire(self) && (!checked || stream->recovered_plain);
-        return !copy || th_count_drop(&self->counters, status);
+    if (index <= stream->lowest) {
+        stream->lowest = index;
+        stream->head_probes = 0;
     }
-    stream->recovered_plain |= !checked;
-    th_replay_commit(&stream->seen, *index);
-    th_gaps_packet(&stream->gaps, *index, self->now);
+    stream->recovered_plain |= !fresh;
+    th_replay_commit(&stream->seen, index);
+    stream->health.repaired |= th_gaps_packet(&stream->gaps, index, self->now);
+    if (stream->gaps.count)
+        stream->lost_at = self->now;
     if (how == TH_RECEIVED_RTP)
-        th_reception_packet(&stream->reception, *index, th_rtp_timestamp(rtp),
+        th_reception_packet(&stream->reception, index, th_rtp_timestamp(rtp),
                             stream->options->clock_rate, self->now);
+    th_requests_wake(self, stream);
     return true;
 }
 
-static void accept_plain(struct th_participant *self, struct th_inbound *stream, const uint8_t *rtp,
-                         size_t len, enum th_event how)
+static void deliver(struct th_participant *self, struct th_inbound *stream, const uint8_t *rtp,
+                    size_t len, enum th_event how)
 {
-    uint64_t index = 0;
-    if (!note_arrival(self, stream, rtp, how, &index))
+    /* The relay asks for a keyframe when a subscription begins, but an endpoint may come later. */
+    if (!stream->delivering) {
+        stream->delivering = stream->keyframe_wanted = true;
+        th_requests_wake(self, stream);
+    }
+    self->counters.events[how]++;
+    th_deliver(self, &stream->options->to, rtp, len, TH_DELIVERED_RTP);
+}
+
+static void accept_plain(struct th_participant *self, struct th_inbound *stream, const uint8_t *rtp,
+                         size_t len, uint64_t index, enum th_event how)
+{
+    if (!note_arrival(self, stream, rtp, index, how))
         return;
     /* RTX drops padding, so what it brings may differ from what FEC covered. */
     if (stream->options->fec_block && how != TH_RECOVERED_RTX)
         th_history_put(&stream->history, index, rtp, len);
-    self->counters.events[how]++;
-    th_deliver(self, &stream->options->to, rtp, len, TH_DELIVERED_RTP);
+    deliver(self, stream, rtp, len, how);
 }
 
 static void accept_wire(struct th_participant *self, const uint8_t *wire, size_t len,
@@ -73,7 +116,7 @@ static void accept_wire(struct th_participant *self, const uint8_t *wire, size_t
 {
     uint8_t rtp[TH_PACKET_MAX];
     struct th_packet packet = {.data = memcpy(rtp, wire, len), .len = len};
-    enum th_status status = th_unprotect(self->receiver, &packet);
+    enum th_status status = th_receive_rtp(self, &packet);
     if (status != TH_OK)
         th_count_drop(&self->counters, status);
     /* What failed only end to end did cross this hop; asking for it again would not help. */
@@ -84,21 +127,20 @@ static void accept_wire(struct th_participant *self, const uint8_t *wire, size_t
         return;
     th_warn_of_limit(self, &packet);
     if (!th_repairs_wire(self)) {
-        accept_plain(self, stream, rtp, packet.len, how);
+        accept_plain(self, stream, rtp, packet.len, packet.index, how);
         return;
     }
 
-    uint64_t index = 0;
-    note_arrival(self, stream, wire, how, &index);
+    note_arrival(self, stream, wire, packet.index, how);
     if (stream->options->fec_block)
-        th_history_put(&stream->history, index, wire, len);
+        th_history_put(&stream->history, packet.index, wire, len);
+    th_health_opened(self, stream, status);
     if (status != TH_OK)
         return;
     if (self->options.original_header)
         th_rtp_set_id(
             rtp, (struct th_rtp_id){th_rtp_ssrc(rtp), packet.original_seq, packet.original_pt});
-    self->counters.events[how]++;
-    th_deliver(self, &stream->options->to, rtp, packet.len, TH_DELIVERED_RTP);
+    deliver(self, stream, rtp, packet.len, how);
 }
 
 static void accept_recovered(struct th_participant *self, struct th_inbound *stream,
@@ -110,7 +152,7 @@ static void accept_recovered(struct th_participant *self, struct th_inbound *str
     else if (th_repairs_wire(self))
         accept_wire(self, data, len, how);
     else
-        accept_plain(self, stream, data, len, how);
+        accept_plain(self, stream, data, len, index_of(stream, th_rtp_seq(data)), how);
 }
 
 static void take_rtx(struct th_participant *self, struct th_inbound *stream,
@@ -184,10 +226,14 @@ static void run_fec(struct th_participant *self, struct th_inbound *stream)
     for (bool progress = true; progress;) {
         progress = false;
         for (size_t i = 0; i < TH_FEC_WAITING; i++) {
-            if (stream->waiting[i] && try_repair(self, stream, &stream->waiting[i]->repair)) {
-                free(stream->waiting[i]);
-                stream->waiting[i] = NULL;
+            /* Out of its slot, since the packet that it brings may begin the numbering again. */
+            struct th_fec_waiting *waiting = stream->waiting[i];
+            stream->waiting[i] = NULL;
+            if (waiting && try_repair(self, stream, &waiting->repair)) {
+                free(waiting);
                 progress = true;
+            } else {
+                stream->waiting[i] = waiting;
             }
         }
     }
@@ -197,15 +243,19 @@ static void take_repair(struct th_participant *self, const struct th_stream_opti
                         struct th_packet *packet)
 {
     bool rtx = options->rtx && th_rtp_ssrc(packet->data) == options->rtx_ssrc;
-    if (th_unprotect(self->receiver, packet) != TH_OK) {
-        th_count_drop(&self->counters, packet->status);
+    enum th_status status = th_receive_rtp(self, packet);
+    if (status != TH_OK) {
+        th_count_drop(&self->counters, status);
         return;
     }
     self->counters.events[rtx ? TH_RECEIVED_RTX : TH_RECEIVED_FEC]++;
     size_t header_len = 0;
     th_rtp_parse(packet->data, packet->len, &header_len);
     struct th_inbound *stream = get_stream(self, options->ssrc);
-    if (stream && rtx)
+    /* Before a stream's first packet, a SEQ does not tell which plain packet RTX brings. */
+    if (stream && !th_repairs_wire(self) && !stream->seen.next && rtx)
+        th_count_drop(&self->counters, TH_BAD_REPAIR);
+    else if (stream && rtx)
         take_rtx(self, stream, packet, header_len);
     else if (stream)
         take_fec(self, stream, packet, header_len);
@@ -226,17 +276,6 @@ void th_inbound_rtp(struct th_participant *self, uint8_t *data, size_t len)
 
     struct th_inbound *stream =
         options->fec_block ? th_streams_find(&self->inbound, options->ssrc) : NULL;
-    if (stream)
+    if (stream && stream->seen.next)
         run_fec(self, stream);
-}
-
-void th_inbound_clear(struct th_participant *self)
-{
-    for (size_t i = 0; i < self->inbound.count; i++) {
-        struct th_inbound *stream = self->inbound.slots[i].record;
-        th_history_clear(&stream->history);
-        for (size_t j = 0; j < TH_FEC_WAITING; j++)
-            free(stream->waiting[j]);
-    }
-    th_streams_clear(&self->inbound);
 }

@@ -1,24 +1,18 @@
 #include "keyfile.h"
 
-#include <fcntl.h>
+#include <errno.h>
 #include <openssl/crypto.h>
 #include <openssl/evp.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
+#include "../input.h"
 #include "scan.h"
 
 #define FILE_MAX (256 << 10)
+#define STATE_MAGIC "twinhop endpoint state"
 #define STREAM_PREFIX "inner_key."
-
-static bool skip_prefix(const char **text, const char *prefix)
-{
-    bool found = strncmp(*text, prefix, strlen(prefix)) == 0;
-    if (found)
-        *text += strlen(prefix);
-    return found;
-}
 
 static char *trim(char *text, const char *unwanted)
 {
@@ -33,7 +27,7 @@ static const char *decode(struct th_file_key *key, const char *text)
 {
     if (key->len)
         return "this key is given twice";
-    skip_prefix(&text, "inline:");
+    th_scan_word(&text, "inline:");
     size_t digits = strcspn(text, "=");
     size_t len = digits * 3 / 4;
     if (len > sizeof(key->bytes))
@@ -87,7 +81,7 @@ static const char *take_line(struct th_keyfile *keys, char *line)
     for (size_t i = 0; i < sizeof(named) / sizeof(named[0]); i++)
         if (strcmp(name, named[i].name) == 0)
             return decode(named[i].key, value);
-    if (skip_prefix(&name, STREAM_PREFIX))
+    if (th_scan_word(&name, STREAM_PREFIX))
         return take_stream_key(keys, name, value);
     if (strcmp(name, "ekt_spi") == 0)
         return th_scan_whole(value, 0, UINT16_MAX, &keys->ekt_spi) ? NULL
@@ -149,8 +143,6 @@ static bool check(const char *path, const struct th_keyfile *keys)
 
 static bool parse(const char *path, char *text, struct th_keyfile *keys)
 {
-    if (strncmp(text, "\xef\xbb\xbf", 3) == 0)
-        text += 3;
     for (unsigned number = 1; text; number++) {
         const char *why = take_line(keys, strsep(&text, "\n"));
         if (why)
@@ -160,40 +152,44 @@ static bool parse(const char *path, char *text, struct th_keyfile *keys)
 }
 
 /* Not through stdio, whose buffer would keep a copy of the keys. */
-static bool load(const char *path, int fd, char *text)
+static bool load(const char *name, int fd, struct th_buffer *text)
 {
-    size_t len = 0;
-    ssize_t got = fd < 0 ? -1 : 1;
-    while (got > 0 && len <= FILE_MAX) {
-        got = read(fd, text + len, FILE_MAX + 1 - len);
-        len += got > 0 ? (size_t)got : 0;
-    }
-    if (got < 0) {
-        warn("%s", path);
-        return false;
-    }
-    if (len > FILE_MAX)
-        return th_refuse("%s: a key file is at most %d KiB", path, FILE_MAX >> 10);
-    return !memchr(text, 0, len) || th_refuse("%s: not UTF-8 text", path);
+    char chunk[4096];
+    ssize_t got = 0;
+    while (text->len <= FILE_MAX && (got = read(fd, chunk, sizeof(chunk))) > 0)
+        th_buffer_append(text, chunk, (size_t)got);
+    explicit_bzero(chunk, sizeof(chunk));
+    if (got < 0)
+        return th_refuse("%s: %s", name, strerror(errno));
+    if (text->len > FILE_MAX)
+        return th_refuse("%s: a key file is at most %d KiB", name, FILE_MAX >> 10);
+    if (text->len > strlen(STATE_MAGIC) &&
+        strncmp(text->data, STATE_MAGIC, strlen(STATE_MAGIC)) == 0)
+        return th_refuse("%s is a state file, not a key file (NAME.keys)", name);
+    const char *fault = th_input_decode(text);
+    if (fault)
+        return th_refuse("%s %s", name, fault);
+    return th_input_expect(name, text, TH_INPUT_KEYS) == TH_EXIT_OK;
 }
 
-struct th_keyfile *th_keyfile_read(const char *path)
+struct th_keyfile *th_keyfile_read(int fd, const char *name)
 {
-    bool piped = strcmp(path, "-") == 0;
-    const char *name = piped ? "standard input" : path;
     struct th_keyfile *keys = calloc(1, sizeof(*keys));
-    char *text = calloc(1, FILE_MAX + 1);
-    int fd = piped ? STDIN_FILENO : open(path, O_RDONLY | O_CLOEXEC);
+    struct th_buffer text = {0};
     bool ok =
-        keys && text ? load(name, fd, text) && parse(name, text, keys) : th_refuse("out of memory");
-    if (!piped && fd >= 0)
-        close(fd);
-    if (text)
-        explicit_bzero(text, FILE_MAX + 1);
-    free(text);
+        keys ? load(name, fd, &text) && parse(name, text.data, keys) : th_refuse("out of memory");
+    th_release(text.data);
     if (ok)
         return keys;
     th_keyfile_free(keys);
+    return NULL;
+}
+
+const struct th_file_key *th_keyfile_stream_key(const struct th_keyfile *keys, uint32_t ssrc)
+{
+    for (size_t i = 0; i < keys->stream_count; i++)
+        if (keys->streams[i].ssrc == ssrc)
+            return &keys->streams[i].key;
     return NULL;
 }
 

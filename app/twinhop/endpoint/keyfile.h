@@ -11,6 +11,11 @@ struct th_file_key {
     size_t len;                   /* 0 if the file has none */
 };
 
+static inline struct th_key_id th_file_key_id(const struct th_file_key *key)
+{
+    return th_key_id(key->bytes, key->len);
+}
+
 /*
  * The SSRC of a participant's own reports is the first 4 bytes of this, and its CNAME the 8 from
  * byte 8. Since they follow from the key, every run has the same, and keygen can tell the relay.
@@ -35,6 +40,21 @@ struct th_keyfile {
     } streams[TH_STREAMS_DEFAULT];
 };
 
-/* "-" is standard input. Says what is wrong, without showing any value, and returns NULL. */
-struct th_keyfile *th_keyfile_read(const char *path);
+static inline struct th_ekt_params th_keyfile_ekt_params(const struct th_keyfile *keys,
+                                                         uint16_t epoch)
+{
+    return (struct th_ekt_params){.key = keys->ekt.bytes,
+                                  .key_len = keys->ekt.len,
+                                  .salt = keys->ekt_salt.bytes,
+                                  .spi = (uint16_t)keys->ekt_spi,
+                                  .epoch = epoch};
+}
+
+/*
+ * Reads up to 256 KiB, which `name` stands for in messages. Says what is wrong, without showing any
+ * value, and returns NULL.
+ */
+struct th_keyfile *th_keyfile_read(int fd, const char *name);
+/* The key of `inner_key.SSRC`, or NULL. */
+const struct th_file_key *th_keyfile_stream_key(const struct th_keyfile *keys, uint32_t ssrc);
 void th_keyfile_free(struct th_keyfile *keys);

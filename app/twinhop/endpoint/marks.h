@@ -1,13 +1,20 @@
 /*
- * The state file: how far each key has counted for each SSRC, so that no run repeats an index of an
- * earlier one. A mark reaches the disk before any packet below it is sent.
+ * A file of marks: how far a key has counted for an SSRC. State files and the ledger's files have
+ * this one format. Each call that returns an int gives 0 or a negative errno, for th_marks_explain.
  */
 #pragma once
 
+#include <twinhop/session.h>
+
 #include "srtp/keyring.h"
 
-/* The kinds are those of enum th_counter, and this one. */
+/* A full file takes 8 MiB. From then on a new mark takes the place of the one longest unused. */
+#define TH_MARKS_MAX 131072
+
+/* A kind is an enum th_counter for what was sent, or one of these. They are stored. */
 #define TH_MARK_EKT_EPOCH 3
+#define TH_MARK_RECEIVED 0x10 /* plus an enum th_counter */
+#define TH_MARK_FLOOR 0x20    /* plus an enum th_counter: holds for every SSRC of the key */
 
 struct th_mark_name {
     struct th_key_id key;
@@ -15,28 +22,44 @@ struct th_mark_name {
     uint32_t ssrc;
 };
 
-struct th_mark {
+struct th_mark_slot {
     struct th_mark_name name;
-    uint64_t floor;   /* earlier runs may have used anything below */
-    uint64_t next;    /* one above the highest used */
-    uint64_t on_disk; /* at least `next` */
+    uint32_t written_at; /* in seconds since 1970 */
 };
 
+/* Zeroed, it is closed. */
 struct th_marks {
     char *path;
     int fd;
+    bool shared; /* other processes write it too, each between th_marks_lock() and its unlock */
     size_t count;
-    struct th_mark *items; /* in the order of the file */
+    struct th_mark_slot *slots; /* in the order of the file */
 };
 
-/* Locks and reads the file, or says why not. Close it either way. */
-bool th_marks_open(struct th_marks *marks, const char *path);
-/* Gives back what was reserved and not used. */
+static inline bool th_mark_is_received(uint32_t kind)
+{
+    return (kind & ~3U) == TH_MARK_RECEIVED;
+}
+
+/* Makes the file if need be. Unless it is shared, -EWOULDBLOCK says that another has it open. */
+int th_marks_open(struct th_marks *marks, const char *path, bool shared);
 void th_marks_close(struct th_marks *marks);
+/* Says on standard error what an error means for the file at `path`. Returns false. */
+bool th_marks_explain(const char *path, int error);
 
-/* The lowest value that is certainly unused. */
-uint64_t th_marks_next(const struct th_marks *marks, const struct th_mark_name *name);
-bool th_marks_know(const struct th_marks *marks, const struct th_key_id *key);
+/* Unlock after a failure too. */
+int th_marks_lock(struct th_marks *marks);
+void th_marks_unlock(const struct th_marks *marks);
 
-/* Returns 0 once it is safe to use `value`, -EEXIST below the floor, or -EIO, having said why. */
-int th_marks_claim(struct th_marks *marks, const struct th_mark_name *name, uint64_t value);
+/* Raises `value` to the lowest that the file shows to be unused. */
+int th_marks_get(const struct th_marks *marks, const struct th_mark_name *name, uint64_t *value);
+/* `hint` keeps the mark's place for the next call, and may hold anything. */
+int th_marks_put(struct th_marks *marks, const struct th_mark_name *name, uint64_t value,
+                 size_t *hint);
+int th_marks_sync(const struct th_marks *marks);
+bool th_marks_sent_under(const struct th_marks *marks, const struct th_key_id *key);
+
+/* Reads any file, with no lock. -EBADMSG if it is damaged, after visiting the marks that are not.
+ */
+typedef int th_mark_visitor(void *context, const struct th_mark_name *name, uint64_t value);
+int th_marks_visit(int fd, const struct th_key_id *key, th_mark_visitor *visit, void *context);

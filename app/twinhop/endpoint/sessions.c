@@ -1,62 +1,24 @@
-/* From the key file to libtwinhop's sessions, at the start and on SIGHUP. */
-#include <errno.h>
-#include <limits.h>
+/* From the key file to its state and to libtwinhop's sessions. */
+#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
-#include "keyfile.h"
 #include "participant.h"
 #include "scan.h"
 
-static struct th_key_id id_of(const struct th_file_key *key)
-{
-    return th_key_id(key->bytes, key->len);
-}
-
-/* Receivers refuse an epoch that they have seen (RFC 8870 4.1), so it too is recorded. */
-static bool next_ekt_params(struct th_participant *self, const struct th_keyfile *keys,
-                            struct th_ekt_params *params)
-{
-    struct th_mark_name name = {.key = id_of(&keys->ekt), .kind = TH_MARK_EKT_EPOCH};
-    uint64_t epoch = th_marks_next(&self->marks, &name);
-    if (epoch > UINT16_MAX)
-        return th_refuse("this EKT key has announced 65,536 inner keys; make new keys");
-    *params = (struct th_ekt_params){.key = keys->ekt.bytes,
-                                     .key_len = keys->ekt.len,
-                                     .salt = keys->ekt_salt.bytes,
-                                     .spi = (uint16_t)keys->ekt_spi,
-                                     .epoch = (uint16_t)epoch};
-    return th_marks_claim(&self->marks, &name, epoch) == 0;
-}
-
-static bool accepted(const char *name, int error)
-{
-    return error == 0 || th_refuse("%s is refused: %s", name,
-                                   error == -EEXIST ? "it was used before" : strerror(-error));
-}
-
-static bool set_stream_keys(struct th_participant *self, const struct th_keyfile *keys)
-{
-    bool ok = true;
-    for (size_t i = 0; i < keys->stream_count; i++) {
-        const struct th_file_key *key = &keys->streams[i].key;
-        ok &= accepted("an inner_key.SSRC",
-                       th_receiver_set_stream_key(self->receiver, keys->streams[i].ssrc, key->bytes,
-                                                  key->len));
-    }
-    return ok;
-}
+#define GCM_128_MASTER_LEN 28
 
 static bool make_sessions(struct th_participant *self, const struct th_keyfile *keys)
 {
     const struct th_endpoint_options *options = &self->options;
     self->suite = keys->suite;
     self->ekt = keys->ekt.len > 0;
-    self->send_key = id_of(&keys->send);
-    self->inner_key = id_of(&keys->inner);
-    struct th_ekt_params ekt;
-    if (self->ekt && !next_ekt_params(self, keys, &ekt))
+    uint16_t epoch = 0;
+    if (self->ekt && !th_take_epoch(&self->state.file, &self->state.keys[TH_ROLE_INNER_KEY].marks,
+                                    th_file_key_id(&keys->ekt), &epoch))
         return false;
+    struct th_ekt_params ekt = th_keyfile_ekt_params(keys, epoch);
 
     struct th_session_config config = {.suite = keys->suite,
                                        .key = keys->send.bytes,
@@ -67,10 +29,11 @@ static bool make_sessions(struct th_participant *self, const struct th_keyfile *
                                        .encrypted_ids = options->encrypted_ids,
                                        .encrypted_id_count = options->encrypted_id_count,
                                        .ekt_params = self->ekt ? &ekt : NULL,
-                                       .max_streams = 4 * TH_STREAMS_DEFAULT,
+                                       .max_streams = TH_SOURCES_MAX,
                                        .crypto_driver = options->crypto};
     const char *why = NULL;
     self->sender = th_sender_new(&config, &why);
+    config.max_streams = 2 * TH_SOURCES_MAX; /* streams with keys of their own stay there */
     config.key = keys->receive.bytes;
     if (!self->sender || !(self->receiver = th_receiver_new(&config, &why)))
         return th_refuse("%s", why);
@@ -79,78 +42,85 @@ static bool make_sessions(struct th_participant *self, const struct th_keyfile *
         for (unsigned counter = TH_COUNTER_HOP; counter <= TH_COUNTER_INNER; counter++)
             th_receiver_set_roc(self->receiver, options->streams[i].ssrc, counter,
                                 options->streams[i].roc[counter]);
-    return set_stream_keys(self, keys);
+    for (size_t i = 0; i < keys->stream_count; i++) {
+        const struct th_file_key *key = &keys->streams[i].key;
+        if (th_receiver_set_stream_key(self->receiver, keys->streams[i].ssrc, key->bytes, key->len))
+            return th_refuse("out of memory");
+    }
+    return true;
 }
 
-/* Every path to the key file, through any symbolic link, must lead to the same state. */
-static bool open_state(struct th_participant *self)
+struct th_keyfile *th_sessions_read(const struct th_participant *self, char resolved[PATH_MAX])
 {
-    if (self->options.state)
-        return th_marks_open(&self->marks, self->options.state);
-    char keys[PATH_MAX];
-    char state[PATH_MAX + sizeof(".state")];
-    if (!realpath(self->options.keys, keys))
+    const char *name = self->options.keys;
+    bool running = self->keys != NULL;
+    *resolved = '\0';
+    if (strcmp(name, "-") == 0 && running) {
+        warnx("keys from standard input cannot be read again");
+        return NULL;
+    }
+    if (strcmp(name, "-") == 0)
+        return th_keyfile_read(STDIN_FILENO, "standard input");
+
+    /* Links are resolved once, so that one that moves meanwhile cannot part keys from state. */
+    if (!realpath(name, resolved))
+        *resolved = '\0';
+    /* A named pipe that nobody writes must not stall a running call. */
+    int fd = open(*resolved ? resolved : name, O_RDONLY | O_CLOEXEC | (running ? O_NONBLOCK : 0));
+    if (fd < 0) {
+        warn("%s", name);
+        return NULL;
+    }
+    fcntl(fd, F_SETFL, 0);
+    struct th_keyfile *keys = th_keyfile_read(fd, name);
+    close(fd);
+    return keys;
+}
+
+bool th_sessions_open_state(struct th_participant *self, const struct th_keyfile *keys,
+                            const char *resolved, struct th_state *next)
+{
+    if (!self->options.state && !*resolved)
         return th_refuse("these keys are in no ordinary file, so they need --state FILE");
-    snprintf(state, sizeof(state), "%s.state", keys);
-    return th_marks_open(&self->marks, state);
+    char beside[PATH_MAX + sizeof(".state")];
+    snprintf(beside, sizeof(beside), "%s.state", resolved);
+    struct th_state_request request = {.state_path =
+                                           self->options.state ? self->options.state : beside,
+                                       .keys_path = *resolved ? self->options.keys : NULL};
+
+    const struct th_file_key *used[TH_KEY_ROLES] = {[TH_ROLE_SEND_KEY] = &keys->send,
+                                                    [TH_ROLE_INNER_KEY] =
+                                                        keys->ekt.len ? &keys->ekt : &keys->inner,
+                                                    [TH_ROLE_RECEIVE_KEY] = &keys->receive};
+    struct th_key_id ids[TH_KEY_ROLES][2];
+    for (size_t role = 0; role < TH_KEY_ROLES; role++) {
+        const struct th_file_key *key = used[role];
+        /* A GCM key with two zeros added is an AES-CM key with the same session keys. */
+        bool padded =
+            key->len == GCM_128_MASTER_LEN + 2 && th_load16(key->bytes + GCM_128_MASTER_LEN) == 0;
+        ids[role][0] = th_key_id(key->bytes, padded ? GCM_128_MASTER_LEN : key->len);
+        ids[role][1] = th_file_key_id(key);
+        request.keys[role] = key->len ? &ids[role][0] : NULL;
+        request.aliases[role] = padded ? &ids[role][1] : NULL;
+    }
+    return th_state_prepare(&self->state, &request, next);
 }
 
 bool th_sessions_start(struct th_participant *self)
 {
-    struct th_keyfile *keys = th_keyfile_read(self->options.keys);
-    bool ok = keys && open_state(self) && make_sessions(self, keys);
-    th_keyfile_free(keys);
-    return ok;
+    char resolved[PATH_MAX];
+    struct th_state next = {0};
+    self->keys = th_sessions_read(self, resolved);
+    bool ok = self->keys && th_sessions_open_state(self, self->keys, resolved, &next);
+    th_state_commit(&self->state, &next);
+    return ok && th_reload_remember(self, self->keys) && make_sessions(self, self->keys);
 }
 
-/* An earlier run's marks may lie above where the streams now are. */
-static int change_send_key(struct th_participant *self, const struct th_file_key *key,
-                           struct th_key_id *current)
+void th_sessions_clear(struct th_participant *self)
 {
-    struct th_key_id id = id_of(key);
-    if (th_key_id_equal(&id, current))
-        return 0;
-    if (th_marks_know(&self->marks, &id))
-        return -EEXIST;
-    int error = current == &self->send_key
-                    ? th_sender_rekey(self->sender, key->bytes, key->len, false)
-                    : th_sender_rekey_inner(self->sender, key->bytes, key->len, NULL);
-    if (!error) {
-        *current = id;
-        self->warned_of_limit = false;
-    }
-    return error;
-}
-
-static bool change_keys(struct th_participant *self, const struct th_keyfile *keys)
-{
-    if (keys->suite != self->suite || (keys->ekt.len > 0) != self->ekt)
-        return th_refuse("the suite and the use of EKT cannot change while the endpoint runs");
-    const struct th_file_key *inner = &keys->inner;
-    bool ok = accepted("send_key", change_send_key(self, &keys->send, &self->send_key));
-    ok &= accepted("receive_key",
-                   th_receiver_rekey(self->receiver, keys->receive.bytes, keys->receive.len));
-    if (inner->len)
-        ok &= accepted("inner_key", change_send_key(self, inner, &self->inner_key)) &&
-              accepted("inner_key",
-                       th_receiver_rekey_inner(self->receiver, inner->bytes, inner->len));
-    struct th_ekt_params ekt;
-    if (self->ekt)
-        ok &= next_ekt_params(self, keys, &ekt) &&
-              accepted("ekt_spi", th_receiver_add_ekt(self->receiver, &ekt)) &&
-              accepted("ekt_key", th_sender_rekey_inner(self->sender, NULL, 0, &ekt));
-    return set_stream_keys(self, keys) && ok;
-}
-
-void th_sessions_rekey(struct th_participant *self)
-{
-    if (strcmp(self->options.keys, "-") == 0) {
-        warnx("keys from standard input cannot be read again");
-        return;
-    }
-    struct th_keyfile *keys = th_keyfile_read(self->options.keys);
-    bool ok = keys && change_keys(self, keys);
-    th_keyfile_free(keys);
-    fprintf(stderr, "twinhop endpoint: %s\n",
-            ok ? "keys reloaded" : "what was refused is unchanged");
+    th_sender_free(self->sender);
+    th_receiver_free(self->receiver);
+    th_keyfile_free(self->keys);
+    free(self->past_keys);
+    th_state_close(&self->state);
 }

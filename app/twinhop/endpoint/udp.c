@@ -1,6 +1,7 @@
 #include "udp.h"
 
 #include <netdb.h>
+#include <stdalign.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
@@ -8,6 +9,7 @@
 #include "scan.h"
 
 #define BUFFER_BYTES (4 << 20) /* a keyframe arrives as one burst */
+#define ERRORS_AT_ONCE 256
 
 static socklen_t size_of(const union th_udp_address *address)
 {
@@ -54,6 +56,15 @@ bool th_udp_same(const union th_udp_address *a, const union th_udp_address *b)
                                        : IN6_ARE_ADDR_EQUAL(&a->v6.sin6_addr, &b->v6.sin6_addr);
 }
 
+const char *th_udp_text(const union th_udp_address *address, char text[TH_UDP_TEXT_SIZE])
+{
+    char host[TH_UDP_TEXT_SIZE - 16] = "";
+    getnameinfo(&address->any, size_of(address), host, sizeof(host), NULL, 0, NI_NUMERICHOST);
+    snprintf(text, TH_UDP_TEXT_SIZE, address->any.sa_family == AF_INET ? "%s:%u" : "[%s]:%u", host,
+             port_of(address));
+    return text;
+}
+
 unsigned th_udp_port(int fd)
 {
     union th_udp_address address = {.v6 = {0}};
@@ -81,5 +92,31 @@ int th_udp_open(const char *option, int family, const union th_udp_address *loca
 
 bool th_udp_send(int fd, const union th_udp_address *to, const void *data, size_t len)
 {
-    return sendto(fd, data, len, 0, &to->any, size_of(to)) >= 0;
+    /* An ICMP error about an earlier datagram fails the next send, once. */
+    for (int tries = 0; tries < 2; tries++)
+        if (sendto(fd, data, len, 0, &to->any, size_of(to)) >= 0)
+            return true;
+    return false;
+}
+
+void th_udp_ask_for_errors(int fd, int family)
+{
+    setsockopt(fd, family == AF_INET ? IPPROTO_IP : IPPROTO_IPV6,
+               family == AF_INET ? IP_RECVERR : IPV6_RECVERR, &(int){1}, sizeof(int));
+}
+
+int th_udp_take_errors(int fd)
+{
+    int error = 0;
+    for (unsigned i = 0; i < ERRORS_AT_ONCE; i++) {
+        alignas(struct cmsghdr) uint8_t control[256];
+        struct msghdr message = {.msg_control = control, .msg_controllen = sizeof(control)};
+        if (recvmsg(fd, &message, MSG_ERRQUEUE | MSG_DONTWAIT) < 0)
+            break;
+        /* The one control message is a struct sock_extended_err, which starts with the errno. */
+        const struct cmsghdr *header = CMSG_FIRSTHDR(&message);
+        if (header)
+            memcpy(&error, CMSG_DATA(header), sizeof(error));
+    }
+    return error;
 }
