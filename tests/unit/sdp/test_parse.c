@@ -122,13 +122,15 @@ static void reads_groups_feedback_and_candidates(void)
     th_sdp_free(sdp);
 }
 
+struct fault {
+    const char *text;
+    unsigned line;
+    const char *cause;
+};
+
 static void errors_name_the_line_and_cause(void)
 {
-    static const struct {
-        const char *text;
-        unsigned line;
-        const char *cause;
-    } cases[] = {
+    static const struct fault cases[] = {
         {"\n \n", 0, "empty"},
         {"{}", 1, "line 1: a description starts with v=0"},
         {HEAD HEAD, 6, "second description"},
@@ -150,11 +152,7 @@ static void errors_name_the_line_and_cause(void)
 
 static void only_the_strict_reader_minds_a_faulty_optional_line(void)
 {
-    static const struct {
-        const char *text;
-        unsigned line;
-        const char *cause;
-    } cases[] = {
+    static const struct fault cases[] = {
         {HEAD RTP "a=rtcp-fb:x nack", 7, "payload type"},
         {HEAD RTP "a=fmtp:0 apt=-1", 7, "apt"},
         {HEAD RTP "a=ssrc:18446744073709551617 cname:x", 7, "SSRC"},
