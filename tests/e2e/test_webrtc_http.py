@@ -105,6 +105,12 @@ def test_refusals_are_logged_without_secrets(relay):
     assert token[:32] not in relay.log and "\x1b" not in relay.log
 
 
+def test_requests_that_reach_no_route_are_logged(relay):
+    for headers, line in ({"Content-Length": str(2**21)}, "413"), ({"X": "x" * 20000}, "400"):
+        assert request(relay, "POST", "/whip/room/a", None, None, headers).status == int(line)
+        wait_until(lambda: re.search(f"refused a request that .*: {line}", relay.log), line)
+
+
 def test_a_flood_of_refusals_is_counted_and_not_logged(relay):
     def accounted_for():
         left_out = re.findall(r"(\d+) more refused WHIP and WHEP requests", relay.log)

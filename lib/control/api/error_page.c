@@ -10,6 +10,8 @@
 #include <unistd.h>
 
 #include "control/api/server.h"
+#include "log/limit.h"
+#include "log/log.h"
 
 #define PAGE_START "HTTP/1.1 "
 #define PAGE_END "</BODY></HTML>\n"
@@ -92,9 +94,21 @@ static void inspect(struct evbuffer *output, const struct evbuffer_cb_info *info
            fcntl(bufferevent_getfd(connection), F_DUPFD_CLOEXEC, 0));
 }
 
-void th_error_page_watch(struct bufferevent *connection)
+static void log_page(struct evbuffer *output, const struct evbuffer_cb_info *info, void *limit)
+{
+    int status = info->n_added ? page_status(output) : 0;
+    if (status && th_log_limit_take(limit))
+        th_log_warning("refused a request that %s", status == HTTP_ENTITYTOOLARGE
+                                                        ? "has too large a body: 413 too_large"
+                                                        : "is not HTTP/1.1: 400 bad_request");
+}
+
+void th_error_page_watch(struct bufferevent *connection, struct th_log_limit *log)
 {
     evbuffer_add_cb(bufferevent_get_output(connection), inspect, connection);
+    /* The callback that is added last runs first, while the page is still there. */
+    if (log)
+        evbuffer_add_cb(bufferevent_get_output(connection), log_page, log);
 }
 
 void th_error_page_unwatch(struct bufferevent *connection)

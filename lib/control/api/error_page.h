@@ -7,6 +7,9 @@
 
 #include <event2/bufferevent.h>
 
-void th_error_page_watch(struct bufferevent *connection);
+struct th_log_limit;
+
+/* With `log`, which must outlive the connection, each such refusal is logged within that limit. */
+void th_error_page_watch(struct bufferevent *connection, struct th_log_limit *log);
 /* Before a body whose bytes others choose. */
 void th_error_page_unwatch(struct bufferevent *connection);

@@ -111,7 +111,7 @@ static struct bufferevent *new_connection(struct event_base *base, void *context
         return NULL;
     /* evhttp goes on reading while it writes, so a client that only sends must be held up. */
     bufferevent_setwatermark(connection, EV_READ, 0, TH_BODY_MAX + TH_HEADERS_MAX);
-    th_error_page_watch(connection);
+    th_error_page_watch(connection, server->config.refusals);
     return connection;
 }
 

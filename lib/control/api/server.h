@@ -10,6 +10,7 @@
 #define TH_TCP_IDLE_S 60
 #define TH_DESCRIPTORS_MAX 768 /* with this many open, TCP clients wait to be accepted */
 
+struct th_log_limit;
 struct th_server;
 
 /* `socket`, `token`, `routes` and `context` must outlive the server. */
@@ -20,8 +21,9 @@ struct th_server_config {
     struct th_tls_config tls;
     const struct th_token *token; /* if set, every request must bear it */
     const struct th_route *routes;
-    th_handler_fn *prepare; /* if set, it may add headers to every answer */
-    void *context;          /* for the handlers */
+    th_handler_fn *prepare;        /* if set, it may add headers to every answer */
+    struct th_log_limit *refusals; /* if set, what no handler gets to see is logged */
+    void *context;                 /* for the handlers */
 };
 
 /* Returns 0 or a negative errno. */

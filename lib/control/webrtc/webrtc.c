@@ -57,6 +57,7 @@ static int start(struct th_webrtc *webrtc, struct th_error *error)
                                             .tls = file->webrtc.tls,
                                             .routes = th_webrtc_routes,
                                             .prepare = th_webrtc_prepare,
+                                            .refusals = webrtc->refusals,
                                             .context = webrtc};
     int result = th_server_new(&webrtc->server, &server, error);
     if (result)
