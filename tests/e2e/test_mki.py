@@ -2,6 +2,7 @@
 import pytest
 
 from harness import CM_32, CM_80, DOUBLE_128, GCM_256, encode_key, new_key, originals, rtcp
+from harness.libsrtp import Session
 
 # How many bytes follow the MKI, in SRTP and SRTCP.
 BEHIND = {CM_80: (10, 10), CM_32: (4, 10), GCM_256: (0, 0), DOUBLE_128: (0, 0)}
@@ -51,8 +52,7 @@ def test_a_subscriber_is_sent_its_mki(relay, suite):
     media, report = sorted((without_mki(b, b.socket.recv(2000), b"\0\7") for _ in range(2)),
                            key=rtcp.is_rtcp)
     assert b.open(media).original == sent
-    assert rtcp.split(b._receiving[0].libsrtp.unprotect_rtcp(report))[0].type == rtcp.SR
-    b.leave()
+    assert rtcp.split(Session(suite, b.tx_key).unprotect_rtcp(report))[0].type == rtcp.SR
 
 
 def test_the_old_key_keeps_its_mki_through_a_rekey(relay):

@@ -127,6 +127,9 @@ static void read_protection(struct th_peer_spec *draft, const struct th_value *p
     th_value_master_key(th_value_required(peer, "tx_key"), draft->suite, draft->tx_key,
                         &draft->tx_params);
     draft->ekt = th_value_bool(th_value_member(peer, "ekt"), false);
+    if (draft->ekt && (draft->rx_params.mki_len || draft->tx_params.mki_len))
+        th_value_fail(th_value_member(peer, "ekt"),
+                      "cannot be used with a key that has an MKI (RFC 8870)");
 
     /* YAML 1.1 reads a bare on or off as a boolean. */
     struct th_value cryptex = th_value_member(peer, "cryptex");

@@ -163,6 +163,7 @@ static void faults_name_field_and_cause(void)
         {"{'rx_key': '" RX_KEY "|0|1:1'}", "rx_key", "lifetime"},
         {"{'rx_key': '" RX_KEY "|1:1|2^20'}", "rx_key", "only a lifetime and an MKI"},
         {"{'rx_key': '" RX_KEY "|1:1;inline:" RX_KEY "|2:1'}", "rx_key", "several keys"},
+        {"{'ekt': true, 'rx_key': '" RX_KEY "|1:1'}", "ekt", "MKI"},
         {"{'learn_ssrcs': 65}", "learn_ssrcs", "64"},
         {"{'rx_key': '" ZEROS_24 "000102030405060708090a0b'}", "rx_key", "looks like hex"},
         {"{'rx_key': '" RX_KEY RX_KEY "'}", "rx_key", "must be base64"},
