@@ -99,3 +99,16 @@ def test_no_damaged_packet_is_forwarded(relay, suite):
             relay.sync()
     assert relay.sync()["rx_accepted"] == 0
     assert_dropped(a, b, {})
+
+
+@pytest.mark.parametrize("kind", [2, 3], ids=["full", "extension"])
+@pytest.mark.parametrize("length", [64, 200, 1000])
+def test_a_copy_with_junk_as_its_ekt_field_does_not_displace_the_packet(relay, kind, length):
+    a, b = relay.pair(ekt=True)
+    packet = a.packet()
+    wire = a.protect(packet)
+    with relay.dropping(bad_ekt=1):
+        a.send_raw(wire + bytes(length - 3) + length.to_bytes(2, "big") + bytes([kind]))
+        a.send_raw(wire + b"\0")
+    received = b.receive()
+    assert (received.original, received.ekt) == (packet, b"\0")

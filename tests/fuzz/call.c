@@ -201,10 +201,10 @@ void call_change(struct member *member, uint8_t change, uint8_t argument)
         th_registry_capture(rig.registry, ROOM, member->name, argument & 1 ? check_captured : NULL,
                             NULL, &rig.error);
         break;
-    case 14:
+    case 13:
         toggle(member, "learn_ssrcs", json_integer(1 + argument % 3));
         break;
-    case 15:
+    case 14:
         toggle(member, "feedback", json_pack("[s]", argument & 1 ? "fir" : "nack"));
         break;
     default:

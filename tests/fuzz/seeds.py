@@ -232,7 +232,7 @@ def state():
 
 RTP, RUN, SEND_RTX, FEC, RTCP, AGAIN, DATAGRAM, FRAME, PASS_TIME, CHANGE, BLOCK, NACK = range(12)
 LOST, IN_BURST, MOVED, NO_PRIVACY = 0x10, 0x20, 0x40, 0x80
-OWN_EKT, LARGE = 0x20, 0x40
+OWN_EKT, LARGE, OWN_SSRC = 0x20, 0x40, 0x80
 
 
 def act(action, body=b"", peer=0, track=1, manner=0):
@@ -281,7 +281,7 @@ def random_step(rng):
         (report(rng.choice(list(compounds())), peer=rng.randrange(4)), 5),
         (act(AGAIN | how, **who), 2),
         (wait(rng.choice([3, 50, 600, 2500, 11000])), 3),
-        (change(rng.randrange(10), rng.randrange(4), rng.randrange(4)), 5),
+        (change(rng.choice([*range(10), 13, 14]), rng.randrange(4), rng.randrange(4)), 5),
         (change(rng.randrange(16) << 4 | 15, ssrc, rng.randrange(4)), 5)))[0]
 
 
@@ -307,6 +307,9 @@ def worker():
         [act(RTP | IN_BURST, TWO_BYTE, peer=2), act(RTP | MOVED, marked(), peer=2),
          act(RTP, marked() + FULL_EKT, peer=2, manner=OWN_EKT), run(2, manner=LARGE),
          run(3, packet=media(30000), peer=3), act(BLOCK), run(1), act(DATAGRAM, bytes(20))],
+        [run(3, peer=3, manner=OWN_SSRC), change(1), run(3, peer=3, manner=OWN_SSRC), wait(6000),
+         report("bye", peer=3, manner=OWN_SSRC), change(13, peer=3), act(AGAIN, peer=3),
+         report("sender", peer=3, manner=OWN_SSRC), change(14, 1, peer=1), run(2, peer=1)],
     ]
     for number, script in enumerate(scripts):
         yield from (bytes([double | number % 2 * 2]) + STEP.join(script) for double in (0, 1))
