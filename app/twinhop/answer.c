@@ -8,12 +8,13 @@
 #include "text.h"
 
 #define PAYLOAD_TYPES 128
+#define BLANKS " \t\r\n"
 
 struct answering {
     const struct th_offer *offer;
     struct th_sdp_writer *writer;
     uint16_t port;
-    const char *tx_key; /* base64; NULL: `fresh_key` */
+    const char *tx_key; /* as in the peer; NULL: `fresh_key` */
     uint8_t fresh_key[TH_MASTER_MAX];
 };
 
@@ -25,7 +26,7 @@ static void add_bundle(struct answering *answering)
     struct th_buffer mids = {0};
     th_buffer_append(&mids, first->mid, strlen(first->mid));
     for (const struct th_sdp_media *m = answering->offer->sdp->media; m; m = m->next) {
-        if (m != first && m->bundle == first && th_offer_accepts(m)) {
+        if (m != first && m->bundle == first && th_offer_serves(answering->offer, m)) {
             th_buffer_append(&mids, " ", 1);
             th_buffer_append(&mids, m->mid, strlen(m->mid));
         }
@@ -34,25 +35,19 @@ static void add_bundle(struct answering *answering)
     th_release(mids.data);
 }
 
-/* The draft of Flex FEC has another header than RFC 8627. */
-static bool is_served(const struct th_sdp_codec *codec)
-{
-    return !codec->name || strcasecmp(codec->name, "flexfec-03") != 0;
-}
-
 static void add_codecs(struct answering *answering, const struct th_sdp_media *media)
 {
     uint8_t types[PAYLOAD_TYPES];
     size_t count = 0;
     for (const struct th_sdp_codec *c = media->codecs; c && count < PAYLOAD_TYPES; c = c->next)
-        if (is_served(c))
+        if (th_offer_serves_codec(answering->offer, media, c))
             types[count++] = c->payload_type;
     th_sdp_add_media(answering->writer, media->kind, answering->port, media->protocol, types,
                      count);
     for (const struct th_sdp_codec *c = media->codecs; c; c = c->next)
-        if (c->name && is_served(c))
+        if (c->name && th_offer_serves_codec(answering->offer, media, c))
             th_sdp_add_codec(answering->writer, c->payload_type, c->name, c->clock_rate,
-                             c->channels, c->fmtp, c->feedback);
+                             c->channels, c->fmtp, th_offer_feedback(media, c));
 }
 
 static void add_crypto(struct answering *answering, const struct th_sdp_media *media)
@@ -60,16 +55,20 @@ static void add_crypto(struct answering *answering, const struct th_sdp_media *m
     const struct th_sdp_crypto *offered = answering->offer->crypto;
     /* A section outside the BUNDLE group has the same key under a tag of its own. */
     if (media->bundle != answering->offer->transport)
-        th_sdp_select_crypto(media, &offered, NULL);
+        offered = th_offer_crypto(media);
     const char *key = answering->tx_key;
     if (!key) {
         th_sdp_add_crypto(answering->writer, offered->tag, offered->suite, answering->fresh_key,
                           offered->key_len);
         return;
     }
+    key += strspn(key, BLANKS);
     key += strncasecmp(key, "inline:", 7) == 0 ? 7 : 0;
-    th_sdp_add_attribute(answering->writer, "crypto:%u %s inline:%s%.*s", offered->tag,
-                         th_suite_name(offered->suite), key, (int)(-strlen(key) % 4), "===");
+    size_t digits = strcspn(key, "=|" BLANKS);
+    const char *parameters = key + strcspn(key, "|");
+    th_sdp_add_attribute(answering->writer, "crypto:%u %s inline:%.*s%.*s%.*s", offered->tag,
+                         th_suite_name(offered->suite), (int)digits, key, (int)(-digits % 4),
+                         "===", (int)strcspn(parameters, BLANKS), parameters);
 }
 
 static void add_section(struct answering *answering, const struct th_sdp_media *media)
@@ -80,8 +79,11 @@ static void add_section(struct answering *answering, const struct th_sdp_media *
         th_sdp_add_attribute(writer, "mid:%s", media->mid);
     th_sdp_add_direction(writer, (media->direction & TH_SDP_SENDONLY ? TH_SDP_RECVONLY : 0) |
                                      (media->direction & TH_SDP_RECVONLY ? TH_SDP_SENDONLY : 0));
+    /* The relay has one port, where a peer would otherwise send its RTCP to the next (RFC 3605). */
     if (media->rtcp_mux)
         th_sdp_add_attribute(writer, "rtcp-mux");
+    else
+        th_sdp_add_attribute(writer, "rtcp:%u", answering->port);
     if (media->rtcp_rsize)
         th_sdp_add_attribute(writer, "rtcp-rsize");
     add_crypto(answering, media);
@@ -117,7 +119,7 @@ static enum th_exit write_answer(struct answering *answering, const char *relay,
     answering->writer = new_writer(relay, &answering->port);
     add_bundle(answering);
     for (const struct th_sdp_media *m = answering->offer->sdp->media; m; m = m->next) {
-        if (th_offer_accepts(m))
+        if (th_offer_serves(answering->offer, m))
             add_section(answering, m);
         else
             th_sdp_reject_media(answering->writer, m);
@@ -190,7 +192,7 @@ enum th_exit th_offer_answer(const struct th_offer *offer, const char *relay, js
     struct agreement agreement = {json_object(), json_array(), NULL, true};
     bool agreed = true;
     for (const struct th_sdp_media *media = (*answer)->media; media && agreed; media = media->next)
-        agreed = !th_offer_accepts(media) || agree_on_section(&agreement, media);
+        agreed = media->rejected || agree_on_section(&agreement, media);
     if (agreed && agreement.first)
         status = adopt(offer, &agreement, peer);
     else

@@ -91,6 +91,9 @@ enum th_exit th_command_capture(const struct th_invocation *call)
         fail_to_write(&capture);
         status = capture.feed.status;
     }
+    if (status != TH_EXIT_OK)
+        return th_complain(status, "the capture failed after %lu packets",
+                           (unsigned long)capture.packets);
     return th_complain(status, "%lu packets captured%s", (unsigned long)capture.packets,
                        capture.feed.closed ? "; the peer is gone, or twinhopd stopped" : "");
 }

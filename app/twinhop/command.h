@@ -13,6 +13,7 @@
     X(ANSWER, "answer", "FILE", "Write the SDP answer, which holds a key; - prints it")   \
     X(ADDRESS, "address", "IP:PORT", "Where the peer sends from and receives")            \
     X(PUBLISH, "publish", "SSRC,...", "The streams that it sends")                        \
+    X(LEARN_SSRCS, "learn-ssrcs", "N", "Take up to N undeclared SSRCs as its streams")    \
     X(SUBSCRIBE, "subscribe", "all|SSRC,...", "The streams that it receives")             \
     X(PAYLOAD_TYPES, "payload-types", "FROM=TO,...", "Rewrite these payload types")       \
     X(MARKER, "marker", "keep|set|clear", "What happens to the marker bit")               \

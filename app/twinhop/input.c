@@ -105,7 +105,8 @@ enum th_input_kind th_input_kind(const char *text)
     text += strspn(text, BLANKS);
     if (*text == '{' || *text == '[')
         return TH_INPUT_JSON;
-    if (strncmp(text, "v=", 2) == 0)
+    /* ffmpeg prints a heading above its description. */
+    if (strncmp(text, "v=", 2) == 0 || strncmp(text, "SDP:", 4) == 0)
         return TH_INPUT_SDP;
     if (strncmp(text, "-----BEGIN ", 11) == 0)
         return TH_INPUT_PEM;

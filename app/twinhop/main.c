@@ -30,7 +30,8 @@ static const struct command commands[] = {
     {"peer", "list", 0, 1, OPT(JSON), th_command_peer_list, "The peers of one room, or of all"},
     {"peer", "show", 2, 2, OPT(JSON), th_command_peer_show, "A peer's settings and state"},
     {"peer", "add", 2, 2,
-     OPT(FILE) | OPT(SDP) | OPT(ANSWER) | OPT(ADDRESS) | OPT(PUBLISH) | OPT(SUBSCRIBE) | OPT(JSON),
+     OPT(FILE) | OPT(SDP) | OPT(ANSWER) | OPT(ADDRESS) | OPT(PUBLISH) | OPT(LEARN_SSRCS) |
+         OPT(SUBSCRIBE) | OPT(JSON),
      th_command_peer_add, "Add or replace a peer, from JSON or SDP"},
     {"peer", "remove", 2, 2, OPT(JSON), th_command_peer_remove, "Remove a peer"},
     {"subscription", "list", 2, 2, OPT(JSON), th_command_subscription_list,
@@ -171,6 +172,21 @@ static enum th_exit dispatch(struct th_invocation *call, int count, char **words
     return asked ? TH_EXIT_OK : TH_EXIT_USAGE;
 }
 
+/* A program reads only what follows its name. A wrapper may still put --socket or --json first. */
+static int run_program(int (*program)(int, char **), const struct th_invocation *call, int argc,
+                       char **argv)
+{
+    optind = 0;
+    if (call->options[TH_OPT_HELP])
+        return program(2, (char *[]){argv[0], "--help", NULL});
+    for (int i = 0; i < TH_OPTIONS_END; i++)
+        if (call->options[i] && i != TH_OPT_SOCKET && i != TH_OPT_JSON)
+            return (int)th_complain(TH_EXIT_USAGE,
+                                    "the options of %s go after its name, and --%s is before it",
+                                    argv[0], th_option_info[i].name);
+    return program(argc, argv);
+}
+
 static int start(int argc, char **argv)
 {
     struct th_invocation call = {0};
@@ -182,12 +198,9 @@ static int start(int argc, char **argv)
         return TH_EXIT_OK;
     }
     int first = optind;
-    for (size_t i = 0; first < argc && i < COUNT_OF(programs); i++) {
-        if (strcmp(argv[first], programs[i].name) == 0) {
-            optind = 0;
-            return programs[i].main(argc - first, argv + first);
-        }
-    }
+    for (size_t i = 0; first < argc && i < COUNT_OF(programs); i++)
+        if (strcmp(argv[first], programs[i].name) == 0)
+            return run_program(programs[i].main, &call, argc - first, argv + first);
     status = th_options_parse(&call, argc, argv, true);
     return (int)(status != TH_EXIT_OK ? status : dispatch(&call, argc - optind, argv + optind));
 }

@@ -1,6 +1,9 @@
 subdir('endpoint')
 
-twinhop = executable('twinhop', endpoint_sources,
+# What reads the tool's files, which is fuzzed apart from the rest.
+tool_input = files('input.c', 'process.c', 'text.c')
+
+twinhop = executable('twinhop', endpoint_sources, tool_input,
   files(
     'answer.c',
     'capture.c',
@@ -8,17 +11,15 @@ twinhop = executable('twinhop', endpoint_sources,
     'command.c',
     'drain.c',
     'events.c',
-    'input.c',
     'main.c',
     'offer.c',
+    'offer_streams.c',
     'peer.c',
     'peer_add.c',
-    'process.c',
     'rates.c',
     'status.c',
     'subscription.c',
     'table.c',
-    'text.c',
     'top.c',
   ),
   dependencies: [core, jansson, dependency('libcurl'), cc.find_library('m')],

@@ -1,6 +1,12 @@
+/* An offer's transport: its key, its address, and the sections that can share them. */
 #include "offer.h"
 
+#include <arpa/inet.h>
+#include <inttypes.h>
+#include <netdb.h>
 #include <openssl/crypto.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "input.h"
@@ -12,19 +18,60 @@ static enum th_exit refuse(const struct th_offer *offer, unsigned line, const ch
     return th_complain(TH_EXIT_FAILED, "%s: line %u: %s", offer->name, line, reason);
 }
 
+/* Whether it is RTP over UDP, in use, and has a format that the relay can carry. */
+static bool is_candidate(const struct th_offer *offer, const struct th_sdp_media *media)
+{
+    if (!media->rtp || media->rejected || strncmp(media->protocol, "TCP/", 4) == 0)
+        return false;
+    const struct th_sdp_codec *codec = media->codecs;
+    while (codec && !th_offer_serves_codec(offer, media, codec))
+        codec = codec->next;
+    return codec != NULL;
+}
+
+const struct th_sdp_crypto *th_offer_crypto(const struct th_sdp_media *media)
+{
+    const struct th_sdp_crypto *crypto;
+    struct th_sdes_mki mki;
+    return th_sdes_select(media, &crypto, &mki, NULL) == 0 ? crypto : NULL;
+}
+
+/*
+ * The first section with a usable key, as a phone may offer its audio both in the clear and under
+ * SRTP. Failing that, it is the one whose refusal says most.
+ */
+static const struct th_sdp_media *find_transport(const struct th_offer *offer)
+{
+    const struct th_sdp_media *best = NULL;
+    for (const struct th_sdp_media *m = offer->sdp->media; m; m = m->next) {
+        if (!is_candidate(offer, m))
+            continue;
+        const struct th_sdp_media *head =
+            m->bundle && is_candidate(offer, m->bundle) ? m->bundle : m;
+        if (th_offer_crypto(head))
+            return head;
+        if (!best || (head->cryptos && !best->cryptos))
+            best = head;
+    }
+    return best;
+}
+
 static enum th_exit select_transport(struct th_offer *offer)
 {
-    const struct th_sdp_media *media = offer->sdp->media;
-    while (media && !th_offer_accepts(media))
-        media = media->next;
-    if (!media)
-        return th_complain(TH_EXIT_FAILED, "%s has no RTP section", offer->name);
-    offer->transport = media->bundle && th_offer_accepts(media->bundle) ? media->bundle : media;
-    if (!offer->transport->cryptos && offer->transport->fingerprints)
-        return refuse(offer, offer->transport->line,
-                      "this offer is for DTLS-SRTP and has no a=crypto; send it by WHIP or WHEP");
+    offer->transport = find_transport(offer);
+    if (!offer->transport)
+        return th_complain(TH_EXIT_FAILED,
+                           "%s has no RTP section over UDP with a port and a payload type that "
+                           "the relay can carry",
+                           offer->name);
+    if (!offer->transport->cryptos)
+        return refuse(
+            offer, offer->transport->line,
+            offer->transport->fingerprints
+                ? "this offer is for DTLS-SRTP and has no a=crypto; send it by WHIP or WHEP"
+                : "the section has no a=crypto line; turn on SRTP with SDES keys at the peer");
     struct th_sdp_error error;
-    if (th_sdp_select_crypto(offer->transport, &offer->crypto, &error) != 0)
+    if (th_sdes_select(offer->transport, &offer->crypto, &offer->mki, &error) != 0)
         return th_complain(TH_EXIT_FAILED, "%s: %s", offer->name, error.message);
     if (offer->crypto->key_len != th_suite_master_len(offer->crypto->suite))
         return refuse(offer, offer->crypto->line,
@@ -33,9 +80,11 @@ static enum th_exit select_transport(struct th_offer *offer)
     return TH_EXIT_OK;
 }
 
-enum th_exit th_offer_read(struct th_offer *offer, const char *path)
+enum th_exit th_offer_read(struct th_offer *offer, const char *path, const json_t *peer)
 {
-    *offer = (struct th_offer){.name = th_input_name(path)};
+    *offer = (struct th_offer){.name = th_input_name(path),
+                               .has_address = json_object_get(peer, "address") != NULL,
+                               .has_streams = json_object_get(peer, "publish") != NULL};
     struct th_buffer text = {0};
     struct th_sdp_error error;
     enum th_exit status = th_input_read(path, &text);
@@ -64,132 +113,116 @@ static bool same_destination(const struct th_sdp_media *a, const struct th_sdp_m
     return a->port == b->port && a->address && b->address && strcmp(a->address, b->address) == 0;
 }
 
-/* A bundled section has the transport of its group's first, whatever it says. */
-static enum th_exit check_section(const struct th_offer *offer, const struct th_sdp_media *media,
-                                  bool has_address)
+static bool same_key(const struct th_offer *offer, const struct th_sdp_media *media)
 {
-    if (media == offer->transport || media->bundle == offer->transport)
-        return TH_EXIT_OK;
     const struct th_sdp_crypto *crypto;
-    bool same_key = th_sdp_select_crypto(media, &crypto, NULL) == 0 &&
-                    crypto->suite == offer->crypto->suite &&
-                    crypto->key_len == offer->crypto->key_len &&
-                    CRYPTO_memcmp(crypto->key, offer->crypto->key, crypto->key_len) == 0;
-    if (same_key && (has_address || same_destination(media, offer->transport)))
-        return TH_EXIT_OK;
-    return refuse(offer, media->line,
-                  "a peer has one address and one key, and this section has its own; BUNDLE the "
-                  "sections, or add each as a peer");
+    struct th_sdes_mki mki;
+    return th_sdes_select(media, &crypto, &mki, NULL) == 0 &&
+           crypto->suite == offer->crypto->suite && crypto->key_len == offer->crypto->key_len &&
+           CRYPTO_memcmp(crypto->key, offer->crypto->key, crypto->key_len) == 0 &&
+           mki.len == offer->mki.len && mki.value == offer->mki.value;
 }
 
-/* NULL for the placeholders of an author that does not know its address; it is then learned. */
-static json_t *address_of(const struct th_sdp_media *media)
+bool th_offer_serves(const struct th_offer *offer, const struct th_sdp_media *media)
 {
-    const char *ip = media->address;
-    if (!ip || strcmp(ip, "0.0.0.0") == 0 || strcmp(ip, "::") == 0 || media->port == 0 ||
-        media->port == DISCARD_PORT)
-        return NULL;
-    return json_sprintf(strchr(ip, ':') ? "[%s]:%u" : "%s:%u", ip, media->port);
+    if (!is_candidate(offer, media))
+        return false;
+    /* A bundled section has the transport of its group's first, whatever it says. */
+    return media == offer->transport || media->bundle == offer->transport ||
+           (same_key(offer, media) &&
+            (offer->has_address || same_destination(media, offer->transport)));
 }
 
-static json_t *rtx_of(const struct th_sdp_media *media, const struct th_sdp_source *source)
+/* Only an answer can tell the peer not to send a section that it has a key for. */
+static enum th_exit check_sections(const struct th_offer *offer, bool answered)
 {
-    json_t *types = json_object();
-    for (const struct th_sdp_codec *codec = media->codecs; codec; codec = codec->next) {
-        char key[12];
-        snprintf(key, sizeof(key), "%d", codec->apt);
-        if (codec->apt >= 0)
-            json_object_set_new(types, key, json_integer(codec->payload_type));
-    }
-    json_t *rtx = NULL;
-    if (source->rtx && json_object_size(types) > 0)
-        rtx = json_pack("{sIsO}", "ssrc", (json_int_t)source->rtx->ssrc, "payload_types", types);
-    json_decref(types);
-    return rtx;
-}
-
-static json_t *fec_of(const struct th_sdp_media *media, const struct th_sdp_source *source)
-{
-    for (const struct th_sdp_codec *codec = media->codecs; codec; codec = codec->next)
-        if (source->fec && codec->name && strcasecmp(codec->name, "flexfec") == 0)
-            return json_pack("{sIsi}", "ssrc", (json_int_t)source->fec->ssrc, "payload_type",
-                             codec->payload_type);
-    return NULL;
-}
-
-/* The SIM groups of an offer are numbered from 1, and each lists its lowest layer first. */
-static json_t *simulcast_of(const struct th_sdp *sdp, uint32_t ssrc)
-{
-    int number = 0;
-    for (const struct th_sdp_media *media = sdp->media; media; media = media->next) {
-        for (const struct th_sdp_source_group *g = media->source_groups; g; g = g->next) {
-            if (strcmp(g->semantics, "SIM") != 0)
-                continue;
-            number++;
-            for (size_t layer = 0; layer < g->count; layer++)
-                if (g->ssrcs[layer] == ssrc)
-                    return json_pack("{sisi}", "group", number, "layer", (int)layer);
-        }
-    }
-    return NULL;
-}
-
-static json_t *stream_of(const struct th_sdp *sdp, const struct th_sdp_media *media,
-                         const struct th_sdp_source *source)
-{
-    uint32_t clock_rate = 0;
-    bool nack = false;
-    for (const struct th_sdp_codec *codec = media->codecs; codec; codec = codec->next) {
-        clock_rate = clock_rate ? clock_rate : codec->clock_rate;
-        nack = nack || codec->feedback & TH_SDP_FEEDBACK_NACK;
-    }
-    bool known_kind = strcmp(media->kind, "audio") == 0 || strcmp(media->kind, "video") == 0;
-    json_t *rtx = rtx_of(media, source);
-    return json_pack("{sI ss* so* sb so* so* so*}", "ssrc", (json_int_t)source->ssrc, "kind",
-                     known_kind ? media->kind : NULL, "clock_rate",
-                     clock_rate ? json_integer(clock_rate) : NULL, "nack", nack || rtx, "rtx", rtx,
-                     "fec", fec_of(media, source), "simulcast", simulcast_of(sdp, source->ssrc));
-}
-
-static void describe_section(const struct th_sdp *sdp, const struct th_sdp_media *media,
-                             json_t *described)
-{
-    if (media->direction & TH_SDP_RECVONLY)
-        json_object_set_new(described, "subscribe", json_string("all"));
-    for (const struct th_sdp_source *source = media->sources; source; source = source->next) {
-        if (source->repairs)
+    for (const struct th_sdp_media *media = offer->sdp->media; media; media = media->next) {
+        if (!media->rtp || media->rejected || th_offer_serves(offer, media))
             continue;
-        /* Where nothing is sent, a=ssrc names the sender of the receiver reports. */
-        if (media->direction & TH_SDP_SENDONLY)
-            json_array_append_new(json_object_get(described, "publish"),
-                                  stream_of(sdp, media, source));
-        else
-            json_object_set_new(described, "rtcp_ssrc", json_integer(source->ssrc));
+        bool separate = is_candidate(offer, media) && th_offer_crypto(media);
+        const char *reason = separate ? "a peer has one address and one key, and this section has "
+                                        "its own; BUNDLE the sections, or add each as a peer"
+                                      : "it has no key, transport or payload type that the relay "
+                                        "can use";
+        if (separate && !answered)
+            return refuse(offer, media->line, reason);
+        th_complain(TH_EXIT_OK, "warning: %s: line %u: the section is turned down: %s", offer->name,
+                    media->line, reason);
     }
+    return TH_EXIT_OK;
 }
 
-enum th_exit th_offer_describe(const struct th_offer *offer, json_t *peer)
+/* The key with its lifetime and MKI, as in the line. */
+static json_t *rx_key_of(const struct th_offer *offer)
 {
-    json_t *described = json_pack("{so*s[]}", "address", address_of(offer->transport), "publish");
-    enum th_exit status = TH_EXIT_OK;
-    for (const struct th_sdp_media *media = offer->sdp->media; media && !status;
-         media = media->next) {
-        if (!th_offer_accepts(media))
-            continue;
-        status = check_section(offer, media, json_object_get(peer, "address") != NULL);
-        describe_section(offer->sdp, media, described);
-        if (!status && media->direction & TH_SDP_SENDONLY && !media->sources &&
-            !json_object_get(peer, "publish"))
-            refuse(offer, media->line,
-                   "warning: no a=ssrc, so what this section sends will be dropped; name its "
-                   "streams with --publish");
+    char lifetime[24] = "";
+    char mki[48] = "";
+    if (offer->crypto->lifetime)
+        snprintf(lifetime, sizeof(lifetime), "|%" PRIu64, offer->crypto->lifetime);
+    if (offer->mki.len)
+        snprintf(mki, sizeof(mki), "|%" PRIu64 ":%zu", offer->mki.value, offer->mki.len);
+    return json_sprintf("%s%s%s", offer->crypto->key_base64, lifetime, mki);
+}
+
+enum th_exit th_offer_describe(const struct th_offer *offer, bool answered, json_t *peer)
+{
+    const char *suite = th_suite_name(offer->crypto->suite);
+    const char *given = json_string_value(json_object_get(peer, "rx_key"));
+    /* The file may have the offer's key without what follows it. */
+    if (given && strcmp(given, offer->crypto->key_base64) == 0)
+        json_object_del(peer, "rx_key");
+    if (check_sections(offer, answered) ||
+        th_offer_decide(offer, peer, "suite", json_string(suite)) ||
+        th_offer_decide(offer, peer, "rx_key", rx_key_of(offer)))
+        return TH_EXIT_FAILED;
+    th_offer_describe_streams(offer, peer);
+    return TH_EXIT_OK;
+}
+
+/* c= may hold a name (RFC 8866 5.7). */
+static enum th_exit set_address(const struct th_offer *offer, int family, json_t *peer)
+{
+    const struct th_sdp_media *media = offer->transport;
+    char ip[NI_MAXHOST];
+    snprintf(ip, sizeof(ip), "%s", media->address);
+    if (!strchr(ip, ':') && inet_pton(AF_INET, ip, &(struct in_addr){0}) != 1) {
+        struct addrinfo *found = NULL;
+        int error = getaddrinfo(
+            ip, NULL, &(struct addrinfo){.ai_family = family, .ai_socktype = SOCK_DGRAM}, &found);
+        if (error)
+            return th_complain(TH_EXIT_FAILED,
+                               "%s: cannot find %s, the host in c=: %s; give --address",
+                               offer->name, ip, gai_strerror(error));
+        getnameinfo(found->ai_addr, found->ai_addrlen, ip, sizeof(ip), NULL, 0, NI_NUMERICHOST);
+        freeaddrinfo(found);
     }
-    json_object_update_missing(peer, described);
-    json_decref(described);
-    if (status == TH_EXIT_OK)
-        status =
-            th_offer_decide(offer, peer, "suite", json_string(th_suite_name(offer->crypto->suite)));
-    if (status == TH_EXIT_OK)
-        status = th_offer_decide(offer, peer, "rx_key", json_string(offer->crypto->key_base64));
-    return status;
+    json_object_set_new(peer, "address",
+                        json_sprintf(strchr(ip, ':') ? "[%s]:%u" : "%s:%u", ip, media->port));
+    return TH_EXIT_OK;
+}
+
+/* Without a=rtcp-mux, RTCP has the port of a=rtcp (RFC 3605), or else the next (RFC 3550 11). */
+static void set_rtcp_port(const struct th_sdp_media *media, json_t *peer)
+{
+    const char *address = json_string_value(json_object_get(peer, "address"));
+    const char *colon = address ? strrchr(address, ':') : NULL;
+    unsigned long rtp = colon ? strtoul(colon + 1, NULL, 10) : media->port;
+    const char *named = th_sdp_find_attribute(media->attributes, "rtcp");
+    unsigned long rtcp = named && rtp == media->port ? strtoul(named, NULL, 10) : rtp + 1;
+    if (rtp != DISCARD_PORT && rtp != 0 && rtcp != rtp && rtcp != 0 && rtcp <= UINT16_MAX)
+        json_object_set_new(peer, "rtcp_port", json_integer((json_int_t)rtcp));
+}
+
+enum th_exit th_offer_locate(const struct th_offer *offer, int family, json_t *peer)
+{
+    const struct th_sdp_media *media = offer->transport;
+    const char *host = media->address;
+    /* An author that does not know its address writes a placeholder, and it is then learned. */
+    bool known = host && strcmp(host, "0.0.0.0") != 0 && strcmp(host, "::") != 0 &&
+                 media->port != 0 && media->port != DISCARD_PORT;
+    if (known && !offer->has_address && set_address(offer, family, peer))
+        return TH_EXIT_FAILED;
+    if (!media->rtcp_mux && !json_object_get(peer, "rtcp_port"))
+        set_rtcp_port(media, peer);
+    return TH_EXIT_OK;
 }

@@ -2,28 +2,39 @@
 #pragma once
 
 #include <jansson.h>
-#include <twinhop/sdp.h>
+#include <twinhop/sdes.h>
 
 #include "process.h"
+
+#define TH_LEARN_SSRCS_MAX 64
 
 struct th_offer {
     const char *name; /* of its file, for messages */
     struct th_sdp *sdp;
     const struct th_sdp_media *transport; /* the section that gives the address and the key */
     const struct th_sdp_crypto *crypto;
+    struct th_sdes_mki mki;
+    bool has_address; /* the operator gave the peer's `address`, */
+    bool has_streams; /* and its `publish` */
 };
 
-/* The caller frees `offer->sdp`, also after a failure. */
-enum th_exit th_offer_read(struct th_offer *offer, const char *path);
+/* `peer` is what the operator gave. The caller frees `offer->sdp`, also after a failure. */
+enum th_exit th_offer_read(struct th_offer *offer, const char *path, const json_t *peer);
 
-/* Whether the relay accepts this section. */
-static inline bool th_offer_accepts(const struct th_sdp_media *media)
-{
-    return media->rtp && !media->rejected;
-}
+/* What the answer accepts: a section, one of its codecs, and that codec's th_sdp_feedback bits. */
+bool th_offer_serves(const struct th_offer *offer, const struct th_sdp_media *media);
+bool th_offer_serves_codec(const struct th_offer *offer, const struct th_sdp_media *media,
+                           const struct th_sdp_codec *codec);
+unsigned th_offer_feedback(const struct th_sdp_media *media, const struct th_sdp_codec *codec);
+/* The section's usable a=crypto line, or NULL. */
+const struct th_sdp_crypto *th_offer_crypto(const struct th_sdp_media *media);
 
-/* Adds the members that the offer gives and `peer` lacks: address, keys, streams. */
-enum th_exit th_offer_describe(const struct th_offer *offer, json_t *peer);
+/* Adds the key and the streams to `peer`. `answered` says that its author will get the answer. */
+enum th_exit th_offer_describe(const struct th_offer *offer, bool answered, json_t *peer);
+/* Adds the members for streams and feedback that `peer` lacks. */
+void th_offer_describe_streams(const struct th_offer *offer, json_t *peer);
+/* Adds the address and the RTCP port, if `peer` lacks them. A name is looked up in `family`. */
+enum th_exit th_offer_locate(const struct th_offer *offer, int family, json_t *peer);
 
 /*
  * Makes the answer, and adds to `peer` what the two agree on: header extensions, their privacy,

@@ -31,7 +31,9 @@ static void add_peer_row(struct th_table *table, const char *room, const char *n
     th_table_add(table, "%s", name);
     th_table_add_json(table, address ? address : json_object_get(peer, "address"));
     th_table_add(table, json_is_true(json_object_get(state, "active")) ? "active" : "idle");
-    th_table_add(table, "%zu", json_array_size(json_object_get(peer, "publish")));
+    json_int_t learned = th_json_integer(peer, "learn_ssrcs");
+    th_table_add(table, "%zu%s", json_array_size(json_object_get(peer, "publish")),
+                 learned ? "+" : "");
     if (json_is_string(subscribe))
         th_table_add_json(table, subscribe);
     else
@@ -39,6 +41,17 @@ static void add_peer_row(struct th_table *table, const char *room, const char *n
     th_table_add_json(table, json_object_get(state, "rx_packets"));
     th_table_add_json(table, json_object_get(state, "tx_packets"));
     th_table_add_json(table, json_object_get(peer, "suite"));
+}
+
+static void add_refused_rows(struct th_table *table, const char *room, json_t *refused)
+{
+    const char **names = th_json_sorted_keys(refused);
+    for (const char **name = names; *name; name++) {
+        const char *cells[] = {room, *name, "-", "refused", "-", "-", "-", "-", "-"};
+        for (size_t i = 0; i < sizeof(cells) / sizeof(*cells); i++)
+            th_table_add(table, "%s", cells[i]);
+    }
+    th_release(names);
 }
 
 static void print_peers(json_t *rooms)
@@ -53,6 +66,7 @@ static void print_peers(json_t *rooms)
         for (const char **name = names; *name; name++)
             add_peer_row(&table, room_name, *name, json_object_get(peers, *name));
         th_release(names);
+        add_refused_rows(&table, room_name, json_object_get(room, "refused"));
     }
     th_table_print(&table);
 }
@@ -95,6 +109,21 @@ static void print_members(json_t *object, const char *heading)
     th_table_print(&table);
 }
 
+static void explain_unknown_ssrcs(const json_t *peer)
+{
+    json_t *ssrcs = json_object_get(json_object_get(peer, "state"), "unknown_ssrcs");
+    if (json_array_size(ssrcs) == 0)
+        return;
+    char *list = th_text_describe(ssrcs);
+    printf("\nThe relay drops this peer's packets with SSRC %s, as it has no such stream.\n", list);
+    th_release(list);
+    if (th_json_integer(peer, "learn_ssrcs") > 0)
+        puts("Add it again with a higher --learn-ssrcs, unless another peer of the room has the "
+             "SSRC.");
+    else
+        puts("Add it again with each SSRC in --publish, or with --learn-ssrcs N.");
+}
+
 enum th_exit th_command_peer_show(const struct th_invocation *call)
 {
     json_t *peer;
@@ -106,6 +135,7 @@ enum th_exit th_command_peer_show(const struct th_invocation *call)
         print_members(peer, "SETTING");
         putchar('\n');
         print_members(json_object_get(peer, "state"), "STATE");
+        explain_unknown_ssrcs(peer);
     }
     json_decref(peer);
     return status;

@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -31,23 +32,44 @@ static enum th_exit check_options(const char *const *options)
     return fault ? th_complain(TH_EXIT_USAGE, "%s", fault) : TH_EXIT_OK;
 }
 
-/* Sets the member that has the option's name to a list of {ssrc}. */
+/* Sets the member that has the option's name to a list. An SSRC keeps its settings in --file. */
 static enum th_exit set_ssrcs(const struct th_invocation *call, enum th_option option, json_t *peer)
 {
     const char *text = call->options[option];
     if (!text || (option == TH_OPT_SUBSCRIBE && strcmp(text, "all") == 0))
         return th_option_copy(call, option, peer);
+    const char *name = th_option_info[option].name;
     json_t *list = json_array();
-    json_object_set_new(peer, th_option_info[option].name, list);
     char *copy = th_duplicate(text);
     enum th_exit status = TH_EXIT_OK;
     for (char *rest = copy; rest && status == TH_EXIT_OK;) {
         uint32_t ssrc = 0;
         status = th_parse_number("an SSRC", strsep(&rest, ","), 0, UINT32_MAX, &ssrc);
-        json_array_append_new(list, json_pack("{sI}", "ssrc", (json_int_t)ssrc));
+        json_t *given = json_incref(th_json_find_ssrc(json_object_get(peer, name), ssrc));
+        json_array_append_new(list, given ? given : json_pack("{sI}", "ssrc", (json_int_t)ssrc));
     }
+    json_object_set_new(peer, name, list);
     th_release(copy);
     return status;
+}
+
+static enum th_exit set_learn_ssrcs(const char *text, json_t *peer)
+{
+    uint32_t count = 0;
+    if (!text)
+        return TH_EXIT_OK;
+    enum th_exit status = th_parse_number("--learn-ssrcs", text, 0, TH_LEARN_SSRCS_MAX, &count);
+    json_object_set_new(peer, "learn_ssrcs", json_integer(count));
+    return status;
+}
+
+static bool has_media(const json_t *peer)
+{
+    const json_t *subscribe = json_object_get(peer, "subscribe");
+    const json_t *learned = json_object_get(peer, "learn_ssrcs");
+    return json_is_string(subscribe) || json_array_size(subscribe) > 0 ||
+           json_array_size(json_object_get(peer, "publish")) > 0 || json_is_string(learned) ||
+           json_integer_value(learned) > 0;
 }
 
 static enum th_exit put(const struct th_invocation *call, const json_t *peer)
@@ -63,6 +85,14 @@ static const char *of_family(const json_t *addresses, bool ipv6)
             return address;
     }
     return NULL;
+}
+
+static int listening_family(const json_t *status)
+{
+    const json_t *listen = json_object_get(status, "listen");
+    if (!of_family(listen, true))
+        return AF_INET;
+    return of_family(listen, false) ? AF_UNSPEC : AF_INET6;
 }
 
 /* Where this peer reaches the relay: in its own family, or else in the only one that there is. */
@@ -88,8 +118,11 @@ static enum th_exit negotiate(const struct th_invocation *call, const struct th_
             "to have one made, or give a tx_key with --file");
     json_t *relay;
     enum th_exit status = th_client_get(call->client, (struct th_route){.tail = "status"}, &relay);
+    if (status == TH_EXIT_OK)
+        status = th_offer_locate(offer, listening_family(relay), peer);
     const char *address = relay_address(relay, peer);
-    if (answered && (strncmp(address, "0.0.0.0:", 8) == 0 || strncmp(address, "[::]:", 5) == 0))
+    if (status == TH_EXIT_OK && answered &&
+        (strncmp(address, "0.0.0.0:", 8) == 0 || strncmp(address, "[::]:", 5) == 0))
         status = th_complain(TH_EXIT_FAILED,
                              "twinhopd listens on %s, which an answer cannot name; set its "
                              "port.public_address",
@@ -136,9 +169,9 @@ static enum th_exit add_from_offer(const struct th_invocation *call, json_t *pee
     const char *path = call->options[TH_OPT_ANSWER];
     struct th_offer offer;
     struct th_sdp *answer = NULL;
-    enum th_exit status = th_offer_read(&offer, call->options[TH_OPT_SDP]);
+    enum th_exit status = th_offer_read(&offer, call->options[TH_OPT_SDP], peer);
     if (status == TH_EXIT_OK)
-        status = th_offer_describe(&offer, peer);
+        status = th_offer_describe(&offer, path != NULL, peer);
     if (status == TH_EXIT_OK)
         status = negotiate(call, &offer, peer, &answer);
     if (status == TH_EXIT_OK && answer) {
@@ -161,10 +194,16 @@ enum th_exit th_command_peer_add(const struct th_invocation *call)
         status = th_input_merge(call->options[TH_OPT_FILE], peer);
     if (status == TH_EXIT_OK &&
         (th_option_copy(call, TH_OPT_ADDRESS, peer) || set_ssrcs(call, TH_OPT_PUBLISH, peer) ||
-         set_ssrcs(call, TH_OPT_SUBSCRIBE, peer)))
+         set_ssrcs(call, TH_OPT_SUBSCRIBE, peer) ||
+         set_learn_ssrcs(call->options[TH_OPT_LEARN_SSRCS], peer)))
         status = TH_EXIT_USAGE;
     if (status == TH_EXIT_OK)
         status = call->options[TH_OPT_SDP] ? add_from_offer(call, peer) : put(call, peer);
+    if (status == TH_EXIT_OK && !has_media(peer))
+        th_complain(TH_EXIT_OK,
+                    "warning: \"%s\" neither sends nor receives yet; that takes --publish, "
+                    "--learn-ssrcs, --subscribe or twinhop subscription add",
+                    call->peer);
     json_decref(peer);
     return status;
 }

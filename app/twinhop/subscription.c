@@ -155,12 +155,40 @@ static enum th_exit build(const struct th_invocation *call, json_t *subscription
     return th_option_copy(call, TH_OPT_MARKER, subscription);
 }
 
+/* The relay accepts both of these, and then nothing shows that they have no effect. */
+static void warn_if_idle(const struct th_invocation *call, const json_t *before,
+                         const json_t *subscription)
+{
+    json_t *after;
+    if (th_client_find(call->client, (struct th_route){call->room, call->peer, NULL}, &after) ==
+            TH_EXIT_OK &&
+        after && !th_json_find_ssrc(attached(after), call->ssrc))
+        th_complain(
+            TH_EXIT_OK,
+            "warning: no other peer of the room publishes SSRC %u yet, so the subscription waits",
+            call->ssrc);
+    json_decref(after);
+    if (json_object_get(subscription, "first_seq") &&
+        th_json_find_ssrc(attached(before), call->ssrc) &&
+        th_json_integer(json_object_get(before, "state"), "tx_packets") > 0)
+        th_complain(TH_EXIT_OK,
+                    "warning: once SSRC %u has been sent under the peer's tx_key, its numbering "
+                    "goes on and first_seq has no effect",
+                    call->ssrc);
+}
+
 enum th_exit th_command_subscription_add(const struct th_invocation *call)
 {
     json_t *subscription = json_object();
+    json_t *before = NULL;
     enum th_exit status = build(call, subscription);
+    if (status == TH_EXIT_OK && json_object_get(subscription, "first_seq"))
+        status = get_peer(call, &before);
     if (status == TH_EXIT_OK)
         status = change(call, "PUT", subscription);
+    if (status == TH_EXIT_OK)
+        warn_if_idle(call, before, subscription);
+    json_decref(before);
     json_decref(subscription);
     return status;
 }

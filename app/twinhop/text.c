@@ -98,9 +98,13 @@ const char *th_json_text(const json_t *object, const char *key)
 
 json_t *th_json_find_ssrc(const json_t *array, json_int_t ssrc)
 {
-    for (size_t i = 0; i < json_array_size(array); i++)
-        if (th_json_integer(json_array_get(array, i), "ssrc") == ssrc)
+    for (size_t i = 0; i < json_array_size(array); i++) {
+        const json_t *value = json_object_get(json_array_get(array, i), "ssrc");
+        /* A file may write a number as a string, also in hex. */
+        const char *text = json_string_value(value);
+        if (value && (text ? strtoll(text, NULL, 0) : json_integer_value(value)) == ssrc)
             return json_array_get(array, i);
+    }
     return NULL;
 }
 

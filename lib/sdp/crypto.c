@@ -5,6 +5,8 @@
 #include <openssl/evp.h>
 #include <stdio.h>
 
+#include <twinhop/sdes.h>
+
 #include "sdp/parser.h"
 
 #define TAG_MAX 999999999
@@ -12,8 +14,15 @@
 #define SUITE_NAME_MAX 64
 #define ALPHANUMERIC "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789"
 
+/*
+ * A caller that knows nothing of MKIs must not take a key that has one, so `listed` refuses such a
+ * line, and only th_sdes_select() gives out `crypto`.
+ */
 struct storage {
+    struct th_sdp_crypto listed;
     struct th_sdp_crypto crypto;
+    struct th_sdes_mki mki;
+    const char *fec_refusal;         /* applies only to a section that has FEC */
     uint8_t key[TH_SDP_KEY_MAX + 2]; /* OpenSSL decodes padding too */
     char base64[TH_SDP_BASE64_LEN(TH_SDP_KEY_MAX) + 1];
     char refusal[SUITE_NAME_MAX + 48];
@@ -71,18 +80,37 @@ static const char *read_lifetime(struct th_sdp_crypto *crypto, const char *text)
     return NULL;
 }
 
-/* RFC 4568 6.1: "inline:" key ["|" lifetime] ["|" MKI ":" length]. */
+static const char *read_mki(struct th_sdes_mki *mki, char *text)
+{
+    uint64_t len;
+    if (!th_sdp_number(th_sdp_split(text, ':'), TH_SDES_MKI_MAX, &len) || len == 0)
+        return "the length of an MKI must be 1 to 16 bytes";
+    uint64_t max = len < sizeof(max) ? (1ULL << 8 * len) - 1 : INT64_MAX;
+    if (!th_sdp_number(text, max, &mki->value))
+        return "the MKI must be a number below 2^63 that fits its length";
+    mki->len = len;
+    for (uint64_t rest = mki->value; rest; rest >>= 8)
+        mki->bytes[--len] = (uint8_t)rest;
+    return NULL;
+}
+
+/* RFC 4568 6.1: "inline:" key ["|" lifetime] ["|" MKI ":" length]. Only an MKI has a colon. */
 static const char *read_key_parameters(struct storage *line, char *method)
 {
     if (strchr(method, ';'))
-        return "several keys on one line need an MKI, which is not supported";
+        return "several keys on one line are not supported";
     char *key = th_sdp_split(method, ':');
     if (!key || strcasecmp(method, "inline") != 0)
         return "only inline: keys are supported";
-    const char *rest = th_sdp_split(key, '|');
-    if (rest && strchr(rest, ':'))
-        return "an MKI is not supported";
-    const char *refusal = rest ? read_lifetime(&line->crypto, rest) : NULL;
+    char *lifetime = th_sdp_split(key, '|');
+    char *mki = lifetime ? th_sdp_split(lifetime, '|') : NULL;
+    if (lifetime && !mki && strchr(lifetime, ':')) {
+        mki = lifetime;
+        lifetime = NULL;
+    }
+    const char *refusal = lifetime && *lifetime ? read_lifetime(&line->crypto, lifetime) : NULL;
+    if (!refusal && mki)
+        refusal = read_mki(&line->mki, mki);
     return refusal ? refusal : read_key(line, key);
 }
 
@@ -90,13 +118,17 @@ static const char *read_key_parameters(struct storage *line, char *method)
 static const char *read_session_parameter(struct storage *line, char *parameter)
 {
     static const char *const harmless[] = {"KDR=0", "FEC_ORDER=FEC_SRTP"};
-    static const char *const known[] = {
-        "KDR",       "UNENCRYPTED_SRTP", "UNENCRYPTED_SRTCP", "UNAUTHENTICATED_SRTP",
-        "FEC_ORDER", "FEC_KEY"};
+    static const char *const known[] = {"KDR", "UNENCRYPTED_SRTP", "UNENCRYPTED_SRTCP",
+                                        "UNAUTHENTICATED_SRTP"};
     if (parameter[0] == '-' || strncasecmp(parameter, "WSH=", 4) == 0 ||
         th_sdp_lookup(harmless, TH_SDP_COUNT(harmless), parameter) >= 0)
         return NULL;
     th_sdp_split(parameter, '=');
+    bool order = strcasecmp(parameter, "FEC_ORDER") == 0;
+    if (order || strcasecmp(parameter, "FEC_KEY") == 0) {
+        line->fec_refusal = order ? "FEC_ORDER is not supported" : "FEC_KEY is not supported";
+        return NULL;
+    }
     int i = th_sdp_lookup(known, TH_SDP_COUNT(known), parameter);
     if (i < 0)
         return "a session parameter is unknown";
@@ -129,6 +161,12 @@ bool th_sdp_read_crypto(struct th_sdp_parser *parser, char *value)
         line->crypto = (struct th_sdp_crypto){.refusal = refusal};
     line->crypto.tag = (uint32_t)tag;
     line->crypto.line = parser->line;
+    if (!refusal)
+        refusal = line->mki.len ? "the key has an MKI" : line->fec_refusal;
+    line->listed = line->crypto;
+    if (refusal)
+        line->listed =
+            (struct th_sdp_crypto){.refusal = refusal, .tag = (uint32_t)tag, .line = parser->line};
     return true;
 }
 
@@ -143,5 +181,43 @@ int th_sdp_select_crypto(const struct th_sdp_media *media, const struct th_sdp_c
         th_sdp_report(error, media->cryptos->line, "a=crypto: %s", media->cryptos->refusal);
     else
         th_sdp_report(error, media->line, "the section has no a=crypto line");
+    return -EINVAL;
+}
+
+/* Such as parityfec, ulpfec and flexfec. */
+static bool has_fec(const struct th_sdp_media *media)
+{
+    for (const struct th_sdp_codec *codec = media->codecs; codec; codec = codec->next) {
+        if (codec->name && strcasestr(codec->name, "fec"))
+            return true;
+    }
+    return false;
+}
+
+static const char *refusal_of(const struct th_sdp_media *media, const struct storage *line)
+{
+    if (line->crypto.refusal)
+        return line->crypto.refusal;
+    return has_fec(media) ? line->fec_refusal : NULL;
+}
+
+int th_sdes_select(const struct th_sdp_media *media, const struct th_sdp_crypto **crypto,
+                   struct th_sdes_mki *mki, struct th_sdp_error *error)
+{
+    *mki = (struct th_sdes_mki){0};
+    if (!media->cryptos)
+        return th_sdp_select_crypto(media, crypto, error);
+    if (th_sdp_select_crypto(media, crypto, NULL) == 0)
+        return 0;
+    for (const struct th_sdp_crypto *listed = media->cryptos; listed; listed = listed->next) {
+        const struct storage *line = (const struct storage *)listed;
+        if (!refusal_of(media, line)) {
+            *crypto = &line->crypto;
+            *mki = line->mki;
+            return 0;
+        }
+    }
+    th_sdp_report(error, media->cryptos->line, "a=crypto: %s",
+                  refusal_of(media, (const struct storage *)media->cryptos));
     return -EINVAL;
 }

@@ -308,7 +308,8 @@ def test_sdp_gives_streams_and_header_privacy(lab, relay, tool):
     assert {"a=group:BUNDLE 0 1", "a=cryptex", "a=extmap-allow-mixed", "a=fmtp:97 apt=96",
             "m=application 0 UDP/DTLS/SCTP webrtc-datachannel"} <= set(answer.splitlines())
     spec = relay.api.get(peer.path)
-    video = {"kind": "video", "clock_rate": 90000}
+    video = {"kind": "video", "clock_rate": 90000, "feedback": ["nack"]}
+    assert spec["feedback"] == []
     assert spec["publish"] == [
         {"ssrc": 1, "kind": "audio", "clock_rate": 48000},
         {"ssrc": 10, **video, "simulcast": {"group": 1, "layer": 0},
@@ -330,7 +331,7 @@ def test_sdp_refusals(lab, relay, tool):
     for text, options, status, cause in [
         (offer(peer, key=whole), answered, 1, "must never hold an inner key"),
         (offer(peer, key=b"short"), answered, 1, "line 9"),
-        (offer(peer, "m=video 7000 RTP/SAVPF 96", other), answered, 1, "one address and one key"),
+        (offer(peer, "m=video 7000 RTP/SAVPF 96", other), [], 1, "one address and one key"),
         (offer(peer), [*answered, "--file", "required.json"], 1, "cryptex: --file disagrees"),
         (offer(peer), ["--answer", "no/such/folder"], 1, "cannot write"),
         (offer(peer), [], 2, "--answer"),

@@ -12,12 +12,16 @@ class Tool:
         self.lab = lab
         self.env = {**os.environ, "TWINHOP_SOCKET": str(socket), "TERM": "xterm"}
 
-    def __call__(self, *arguments, status=0, input=""):
-        """Returns standard output or, for a command that is meant to fail, standard error."""
+    def run(self, *arguments, status=0, input=""):
         done = self.lab.network.hub.run(program("twinhop"), *arguments, input=input, check=False,
                                         env=self.env, cwd=self.lab.directory)
         assert done.returncode == status, done.stderr
         assert "Sanitizer" not in done.stderr
+        return done
+
+    def __call__(self, *arguments, status=0, input=""):
+        """Returns standard output or, for a command that is meant to fail, standard error."""
+        done = self.run(*arguments, status=status, input=input)
         return done.stderr if status else done.stdout
 
     def json(self, *arguments):

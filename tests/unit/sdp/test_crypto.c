@@ -1,4 +1,6 @@
 /* a=crypto (RFC 4568). Every key here is the bytes 0, 1, 2 and so on. */
+#include <twinhop/sdes.h>
+
 #include "describe.h"
 
 #define LINE HEAD SRTP "a=crypto:1 "
@@ -72,6 +74,66 @@ static void refusals_name_the_cause_and_never_the_key(void)
     }
 }
 
+static void one_key_with_an_mki(void)
+{
+    static const struct {
+        const char *text;
+        uint32_t tag;
+        uint64_t lifetime;
+        size_t len;
+        char bytes[TH_SDES_MKI_MAX];
+    } cases[] = {
+        {LINE CM "|2^31|1:1", 1, 1U << 31, 1, "\1"},
+        {LINE CM "|1066:4", 1, 0, 4, "\0\0\x04\x2a"},
+        {LINE CM "||255:1 WSH=128", 1, 0, 1, "\xff"},
+        {LINE CM "|9223372036854775807:9", 1, 0, 9, "\0\x7f\xff\xff\xff\xff\xff\xff\xff"},
+        {LINE CM "|0:16", 1, 0, 16, ""},
+        {LINE CM " FEC_ORDER=SRTP_FEC FEC_KEY=inline:" KEY30, 1, 0, 0, ""},
+        {LINE CM "|1:1;inline:" KEY30 "|2:1\na=crypto:2 " CM "|3:1", 2, 0, 1, "\3"},
+        {LINE CM "|1:1 UNENCRYPTED_SRTCP\na=crypto:2 " CM "|3:1", 2, 0, 1, "\3"},
+        {LINE CM "|2^31|1:1\na=crypto:2 " CM "|2^31", 2, 1U << 31, 0, ""},
+    };
+    for (size_t i = 0; i < UNIT_COUNT(cases); i++) {
+        struct th_sdp *sdp = parsed(cases[i].text);
+        const struct th_sdp_crypto *crypto;
+        struct th_sdes_mki mki;
+        CU_ASSERT_FATAL(th_sdes_select(sdp->media, &crypto, &mki, NULL) == 0);
+        CU_ASSERT(crypto->tag == cases[i].tag && crypto->lifetime == cases[i].lifetime);
+        CU_ASSERT(!crypto->refusal && crypto->key_len == 30 && crypto->key[29] == 29);
+        CU_ASSERT(mki.len == cases[i].len && !memcmp(mki.bytes, cases[i].bytes, sizeof(mki.bytes)));
+        th_sdp_free(sdp);
+    }
+}
+
+static void what_an_mki_does_not_excuse(void)
+{
+    static const char *const cases[][2] = {
+        {LINE CM "|2^20|1:17", "1 to 16 bytes"},
+        {LINE CM "|1:0", "1 to 16 bytes"},
+        {LINE CM "|2^20|1", "1 to 16 bytes"},
+        {LINE CM "|1:1|2^20", "lifetime"},
+        {LINE CM "|2^20|1:1|1:1", "1 to 16 bytes"},
+        {LINE CM "|256:1", "fits its length"},
+        {LINE CM "|18446744073709551616:16", "fits its length"},
+        {LINE CM "|:1", "fits its length"},
+        {LINE CM "|1:1;inline:" KEY30 "|2:1", "several keys"},
+        {LINE CM "|1:1 KDR=1", "KDR is not"},
+        {HEAD "m=audio 9 RTP/SAVP 96\na=crypto:1 " CM "|1:1 FEC_ORDER=SRTP_FEC\n"
+              "a=rtpmap:96 ulpfec/8000",
+         "FEC_ORDER is not"},
+        {HEAD "\n" SRTP, "no a=crypto"},
+    };
+    for (size_t i = 0; i < UNIT_COUNT(cases); i++) {
+        struct th_sdp *sdp = parsed(cases[i][0]);
+        const struct th_sdp_crypto *crypto;
+        struct th_sdes_mki mki;
+        struct th_sdp_error error = {0};
+        CU_ASSERT(th_sdes_select(sdp->media, &crypto, &mki, &error) == -EINVAL && !crypto);
+        CU_ASSERT(names(&error, 7, cases[i][1]) && !strstr(error.message, "AAEC"));
+        th_sdp_free(sdp);
+    }
+}
+
 static void malformed_lines_fail_the_description(void)
 {
     CU_ASSERT(refused(HEAD "a=crypto:1 " CM, 6, "belongs in a media section"));
@@ -84,6 +146,8 @@ int main(void)
     static const CU_TestInfo tests[] = {
         UNIT_TEST(usable_lines),
         UNIT_TEST(refusals_name_the_cause_and_never_the_key),
+        UNIT_TEST(one_key_with_an_mki),
+        UNIT_TEST(what_an_mki_does_not_excuse),
         UNIT_TEST(malformed_lines_fail_the_description),
         CU_TEST_INFO_NULL,
     };
