@@ -10,6 +10,7 @@ import base64
 import contextlib
 import json
 import os
+import signal
 import socket
 import statistics
 import subprocess
@@ -25,9 +26,29 @@ ROUNDS = 31
 
 
 class Daemon:
-    def __init__(self, pid: int, connection: socket.socket, subscribe: bool) -> None:
-        self.pid, self.connection, self.subscribe = pid, connection, subscribe
+    def __init__(self, program: Path, folder: Path, connection: socket.socket,
+                 subscribe: bool) -> None:
+        self.connection, self.subscribe = connection, subscribe
         self.made = 0
+        with socket.socket(type=socket.SOCK_DGRAM) as probe:
+            probe.bind(("127.0.0.1", 0))
+            self.port: int = probe.getsockname()[1]
+        config, self.log = folder / "twinhop.yaml", folder / "log"
+        config.write_text(json.dumps({
+            "port": {"driver": "udp", "listen": f"127.0.0.1:{self.port}"},
+            "control": {"socket": f"{folder}/socket"}, "state_dir": f"{folder}/state"}))
+        self.command = program, "--config", config
+        self.process = self._spawn()
+
+    def _spawn(self) -> subprocess.Popen[bytes]:
+        with self.log.open("w") as stderr:
+            return subprocess.Popen(self.command, stderr=stderr)
+
+    def restart(self, ending: signal.Signals) -> None:
+        """Returns as soon as the new process exists. The connection is not made again."""
+        self.process.send_signal(ending)
+        self.process.wait()
+        self.process = self._spawn()
 
     def call(self, request: bytes) -> None:
         self.connection.sendall(request)
@@ -69,31 +90,23 @@ class Daemon:
         return statistics.median(rates)
 
     def resident(self) -> int:
-        status = Path(f"/proc/{self.pid}/status").read_text()
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
         return 1024 * int(status.split("VmRSS:")[1].split()[0])
 
 
 @contextlib.contextmanager
 def daemon(program: Path, subscribe: bool) -> Iterator[Daemon]:
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
     with tempfile.TemporaryDirectory() as name, socket.socket(socket.AF_UNIX) as connection:
-        config, log = Path(name, "twinhop.yaml"), Path(name, "log")
-        config.write_text(json.dumps({
-            "port": {"driver": "udp", "listen": f"127.0.0.1:{port}"},
-            "control": {"socket": f"{name}/socket"}, "state_dir": f"{name}/state"}))
-        with log.open("w") as stderr:
-            process = subprocess.Popen([program, "--config", config], stderr=stderr)
+        relay = Daemon(program, Path(name), connection, subscribe)
         try:
             while connection.connect_ex(f"{name}/socket"):
-                if process.poll() is not None:
-                    sys.exit(log.read_text())
+                if relay.process.poll() is not None:
+                    sys.exit(relay.log.read_text())
                 time.sleep(0.01)
-            yield Daemon(process.pid, connection, subscribe)
+            yield relay
         finally:
-            process.terminate()
-            process.wait()
+            relay.process.terminate()
+            relay.process.wait()
 
 
 def main() -> None:

@@ -11,14 +11,15 @@ import stat
 import subprocess
 import threading
 import time
-import uuid
 
 import pytest
 
 from harness import DOUBLE_128, GCM_128, encode_key, new_key, originals, peer_path, rtcp, wait_until
+from harness.boot import boot
 
 SSRC = 1111
 FIRST_SLOT = 4096  # see docs/state.md
+MARK_STEP = 128  # the most indexes that a crash skips
 
 
 def fresh_keys():
@@ -89,17 +90,21 @@ def two_calls(lab, **options):
 
 @pytest.mark.parametrize("crash", [False, True], ids=["SIGTERM", "SIGKILL"])
 @pytest.mark.parametrize("driver", ["udp", "af_xdp"])
-def test_calls_go_on_within_two_seconds(lab, driver, crash):
+def test_calls_go_on_with_the_first_packet_after_a_restart(lab, driver, crash):
     relay, a, b, c, d = two_calls(lab, driver=driver)
-
-    def outage():
-        began = time.monotonic()
-        relay.restart(crash)
-        assert_flows(a, b)
-        assert_flows(c, d)
-        return time.monotonic() - began
-    # A busy machine can only add time, so one quick restart proves the relay's part.
-    assert any(outage() < 2 for _ in range(10))
+    last = {}
+    for sender, receiver in (a, b), (c, d):
+        sent = sender.send()
+        while (received := receiver.receive()).original != sent:
+            pass
+        last[receiver] = received.index
+    relay.restart(crash)
+    for sender, receiver in (a, b), (c, d):
+        sent = sender.send()
+        received = receiver.receive()
+        assert (received.original, received.key) == (sent, receiver.tx_key)
+        assert 1 <= received.index - last[receiver] <= (1 + MARK_STEP if crash else 1)
+    assert relay.drops() == {}
 
 
 def test_a_clean_restart_leaves_no_gap_and_takes_no_replay(relay):
@@ -310,25 +315,12 @@ def test_one_damaged_slot_refuses_one_peer(lab):
     assert_flows(c, d)
 
 
-def boot_again(relay):
-    """From now on the daemon runs in a mount namespace where the machine has another boot id."""
-    folder = relay.lab.new_directory("boot")
-    (folder / "boot_id").write_text(f"{uuid.uuid4()}\n")
-    script = folder / "twinhopd"
-    script.write_text(f"""#!/bin/sh
-exec unshare --mount sh -c 'mount --bind "$0" /proc/sys/kernel/random/boot_id && exec "$@"' \\
-    '{folder}/boot_id' '{relay.executable}' "$@"
-""")
-    script.chmod(0o700)
-    relay.executable = script
-
-
 def test_keys_survive_a_reboot_but_not_a_power_loss(lab):
     lab.network.require_root()
     relay, a, b, c, d = two_calls(lab)
     daemon = relay.executable
     relay.stop()
-    boot_again(relay)
+    boot(relay)
     relay.start()
     assert_flows(a, b)
 
