@@ -7,7 +7,7 @@ fuzz_seeds = custom_target('fuzz-seeds', input: 'seeds.py', output: 'seeds',
   command: [pytest_python, '@INPUT@', '@OUTPUT@'])
 
 # What a target needs from outside the libraries.
-fuzz_sources = {'endpoint': endpoint_reader_sources}
+fuzz_sources = {'endpoint': endpoint_reader_sources, 'input': tool_input}
 
 # How many mutations each target gets in the suite.
 foreach name, mutations : {
@@ -16,6 +16,7 @@ foreach name, mutations : {
   'dtls': 500,
   'endpoint': 10000,
   'frame': 100000,
+  'input': 20000,
   'rtp': 100000,
   'sdp': 3000,
   'srtp': 1000,

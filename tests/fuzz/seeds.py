@@ -155,6 +155,12 @@ def sdp():
         b"a=crypto:2 AEAD_AES_128_GCM inline:" + key(1).encode() + b"|2^20"]))
 
 
+def input():
+    for encoding in "utf-8-sig", "utf-16", "utf-16-be":
+        yield '{"mid": "\u00e9\U0001f4de"}\r\n'.encode(encoding)
+        yield "# keys\r\rsend_key : AAAA\r\r\nport:".encode(encoding)
+
+
 def key(number):
     return base64.b64encode(bytes([number]) * 28).decode()
 
@@ -332,7 +338,8 @@ def endpoint():
 
 
 def main(directory):
-    for target in frame, rtp, srtp, stun, dtls, trickle, sdp, config, api, state, worker, endpoint:
+    for target in (frame, rtp, srtp, stun, dtls, trickle, sdp, config, api, state, worker, endpoint,
+                   input):
         folder = directory / target.__name__
         folder.mkdir(parents=True, exist_ok=True)
         for number, seed in enumerate(target()):
