@@ -9,7 +9,7 @@ from typing import Any
 
 from harness import GCM_128, program
 from harness.tool import offer
-from recording import types
+from recording import new_home, types
 
 
 def command_lines(path: Path) -> list[str]:
@@ -26,8 +26,7 @@ def observe(lab: Any, lines: list[str]) -> Iterator[str]:
     phone = relay.peer("phone", suite=GCM_128)
     (folder / "offer.sdp").write_text(offer(phone, "a=ssrc:3333 cname:phone"))
     phone.socket.close()
-    env = {**os.environ, "TWINHOP_SOCKET": "relay.sock", "HOME": str(folder),
-           "XDG_STATE_HOME": str(folder)}
+    env = {**new_home(lab), "TWINHOP_SOCKET": "relay.sock"}
     for line in lines:
         name, *arguments = shlex.split(line)
         done = lab.network.hub.run(program(name), *arguments, check=False, cwd=folder, env=env)

@@ -14,7 +14,7 @@ from harness import CM_80, DOUBLE_256, Lab, Rtp, keygen, ohb, program, rtcp, wai
 from harness.layer import Layer
 from harness.peer import split_ekt
 from harness.process import TIMEOUT
-from recording import UsedIndexes, pack
+from recording import UsedIndexes, new_home, pack
 
 SSRC = 1111
 # The options of keygen, how alice's endpoint ends, and the file that it names with --state.
@@ -32,10 +32,7 @@ def next_datagram(socket: Any) -> bytes:
 
 
 def start(lab: Any, *arguments: str | Path) -> Any:
-    home = lab.directory / "home"
-    home.mkdir(exist_ok=True)
-    process = lab.spawn(program("twinhop"), "endpoint", *arguments,
-                        env={**os.environ, "HOME": str(home), "XDG_STATE_HOME": str(home)})
+    process = lab.spawn(program("twinhop"), "endpoint", *arguments, env=new_home(lab))
     wait_until(lambda: "endpoint: ready" in process.log or not process.running, "the endpoint")
     assert process.running, process.log
     return process

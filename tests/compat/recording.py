@@ -1,5 +1,6 @@
 """What a release left behind. A fact is one line of text, and a later build may only add lines."""
 import json
+import os
 import tarfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -16,6 +17,12 @@ def source_tree() -> Path:
     """The one that the build under test was made from."""
     info = json.loads((BUILD / "meson-info/meson-info.json").read_text())
     return Path(info["directories"]["source"])
+
+
+def new_home(lab: Any) -> dict[str, str]:
+    """An environment in which an endpoint knows only the files that it is given."""
+    home = str(lab.new_directory("home"))
+    return {**os.environ, "HOME": home, "XDG_STATE_HOME": home, "STATE_DIRECTORY": home}
 
 
 def values(path: str, value: Any) -> Iterator[str]:
