@@ -71,6 +71,11 @@ def test_ffmpeg_without_audio_gets_an_answer_that_it_can_read(relay):
 # Offers with a part that cannot be served
 
 
+def test_a_publishers_section_that_is_left_out_is_logged(relay):
+    edited(Client(relay, "publish"), ("VP8/", "AV1/")).connect()
+    assert re.search(r"peer camera: the section at line \d+ .* must offer VP8 or H.264", relay.log)
+
+
 def extra(kind, *lines):
     return "".join(f"{line}\r\n" for line in (
         f"m={kind} 9 UDP/TLS/RTP/SAVPF 100", "a=mid:d", "a=ssrc:7 cname:x", *lines))

@@ -6,6 +6,7 @@
 #include "control/state/disk.h"
 #include "control/webrtc/clock.h"
 #include "control/webrtc/random.h"
+#include "log/limit.h"
 #include "log/log.h"
 
 #define CONNECT_WITHIN_S 30
@@ -227,6 +228,16 @@ static int enrol(struct th_session *session, struct th_session *replaced, struct
     return th_disk_fail(error, -ENOMEM);
 }
 
+/* An encoder shows its user no answer, so the operator is the one who can see what it lacks. */
+static void log_omissions(const struct th_session *session, const struct th_sdp *offer)
+{
+    const char *const *cause = session->terms.omissions;
+    for (const struct th_sdp_media *media = offer->media; media; media = media->next, cause++)
+        if (*cause && session->terms.publishes && th_log_limit_take(session->webrtc->refusals))
+            th_log_warning("room %s, peer %s: the section at line %u of its offer is left out: %s",
+                           session->seat.name.room, session->seat.name.peer, media->line, *cause);
+}
+
 struct th_session *th_session_open(struct th_webrtc *webrtc, struct th_grant *grant,
                                    const char *name, const struct th_sdp *offer,
                                    struct th_sdp **answer, struct th_error *error)
@@ -251,8 +262,10 @@ struct th_session *th_session_open(struct th_webrtc *webrtc, struct th_grant *gr
     int result = grant->role == TH_WEBRTC_WATCH ? follow(session, name, error) : 0;
     result = result ?: negotiate(session, offer, answer, error);
     result = result ?: enrol(session, replaced, error);
-    if (result == 0)
+    if (result == 0) {
+        log_omissions(session, offer);
         return session;
+    }
     th_sdp_free(*answer);
     th_session_free(session);
     return NULL;
