@@ -1,4 +1,5 @@
 """Endpoints that join or restart far into a call, and that repair it with no options but --nack."""
+import base64
 import itertools
 import os
 import select
@@ -7,9 +8,10 @@ import signal
 import pytest
 
 from harness import CM_80, Endpoint, Rtp, feedback, keygen, rtcp, wait_until
-from harness.lone_endpoint import LoneEndpoint
+from harness.lone_endpoint import HOP, STATE_HEADER, LoneEndpoint, state_record
 from harness.lossy import Loss
 from harness.process import TIMEOUT
+from harness.repair import FEC_PT, RTX_PT, fec_spec, rtx_spec
 
 
 class Call:
@@ -93,6 +95,23 @@ def test_restarts_after_140000_packets(relay, options, stride):
     call.carry(600)
     assert "auth" not in {**call.bob.stop()["drops"], **relay.drops()}
     assert call.bob.process.log.count("\n") == 1
+
+
+def test_repair_streams_go_on_from_a_high_rollover_counter(lab, relay):
+    """The relay has never seen these SSRCs, as if it had been replaced far into the call."""
+    call = Call(relay, ["alice=1111", "bob"],
+                ["--fec", f"1111:1113:{FEC_PT}:4", "--rtx", f"1111:1112:96={RTX_PT}"],
+                alice={"publish": [{"ssrc": 1111, "rtx": rtx_spec(1112), "fec": fec_spec(1113)}]})
+    key = base64.b64decode(call.alice.spec["rx_key"])
+    call.alice.key_file.with_suffix(".keys.state").write_bytes(STATE_HEADER + b"".join(
+        state_record(key, HOP, ssrc, 5 << 16) for ssrc in (1111, 1112, 1113)))
+    call.start_bob(), call.start_alice()
+    call.catch_up()
+    Loss(lab, "@th,72,8 96 @th,128,32 1111 @th,96,32 { 1021, 1050, 1051, 1052 } ip daddr "
+              + relay.listen.split(":")[0])
+    call.count = 1000
+    call.carry(100)
+    assert min(relay.stats()["fec_recovered"], relay.stats()["rtx_recovered"]) >= 1
 
 
 def test_a_forged_epoch_does_not_outlast_a_rekey(lab):

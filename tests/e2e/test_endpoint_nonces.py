@@ -215,12 +215,12 @@ def test_a_damaged_ledger_is_refused_and_holds_no_key(lab, end):
 
 
 def test_a_full_state_file_makes_room_and_forgets_no_index(end):
+    """The ledger takes all its marks, and so is full too."""
     keys = end.new_keys(GCM_128)
     path = end.write("a.keys", keys)
     state = path.with_name("a.keys.state")
-    end.environment["XDG_STATE_HOME"] = "/dev/null"
     state.write_bytes(STATE_HEADER + state_record(keys["send_key"], HOP, 1111, 9000) + b"".join(
-        state_record(b"another key", HOP, ssrc, 10) for ssrc in range(131071)))
+        state_record(keys["send_key"], HOP, ssrc, 10) for ssrc in range(10000, 10000 + 131071)))
     size = state.stat().st_size
     end.start(path).send([100], 2222)
     end.stop()

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from harness import CM_80, DOUBLE_128, DOUBLES, GCM_128, Rtp, feedback, ohb, rtcp, wait_until
-from harness.lone_endpoint import LoneEndpoint
+from harness.lone_endpoint import STATE_HEADER, LoneEndpoint, state_record
 from harness.reference import Reference
 
 
@@ -133,6 +133,19 @@ def test_thousands_of_publishers_come_and_go(lab):
         feed.end.read_wire()
     feed.refuses(first, feed.media(8, ssrc=1))
     assert feed.end.stop()["drops"] == {"replay": 2}
+
+
+def test_a_listener_whose_files_are_full_goes_on(lab):
+    feed = Feed(lab, GCM_128)
+    feed.end.stop()
+    received = 0x10
+    feed.path.with_name("a.keys.state").write_bytes(STATE_HEADER + b"".join(
+        state_record(feed.keys["receive_key"], received, ssrc, 10) for ssrc in range(131072)))
+    feed.start()
+    old = feed.passes(*(feed.media(7, ssrc) for ssrc in range(200000, 200050)))
+    feed.end.kill()
+    feed.start()
+    feed.refuses([*old, feed.media(9, ssrc=131071)], feed.media(10, ssrc=131071))
 
 
 def test_fec_and_rtx_are_followed_at_any_rollover_counter(lab):

@@ -50,7 +50,7 @@ static void read_state(int fd)
         return;
     REQUIRE(th_marks_visit(fd, NULL, require_known, &marks) == 0);
     struct th_mark_name name = {.ssrc = 1111};
-    REQUIRE(th_marks_put(&marks, &name, 70000, &(size_t){0}) == 0);
+    REQUIRE(th_marks_put(&marks, &name, 70000) == 0);
     th_marks_close(&marks);
     REQUIRE(th_marks_open(&marks, path, true) == 0);
     require_known(&marks, &name, 70000);

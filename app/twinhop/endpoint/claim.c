@@ -60,13 +60,13 @@ static uint64_t read_mark(struct access *access, const struct th_mark *mark)
     return value;
 }
 
-static void write_mark(struct access *access, struct th_mark *mark, uint64_t value)
+static void write_mark(struct access *access, const struct th_mark *mark, uint64_t value)
 {
     for (size_t i = 0; i < access->count; i++)
-        check(access, i, th_marks_put(access->files[i], &mark->name, value, &mark->hints[i]));
+        check(access, i, th_marks_put(access->files[i], &mark->name, value));
 }
 
-static void write_durably(struct access *access, struct th_mark *mark, uint64_t value)
+static void write_durably(struct access *access, const struct th_mark *mark, uint64_t value)
 {
     write_mark(access, mark, value);
     for (size_t i = 0; i < access->count; i++)

@@ -22,6 +22,7 @@
 #define TIME_AT 32
 #define DIGEST_AT 48
 #define RECORDS_AT_ONCE 256
+#define CHAIN_BITS 14
 /* The highest index of SRTP, with room for what was reserved above it. */
 #define VALUE_MAX (2 * TH_SRTP_LIMIT)
 static const char header[RECORD_LEN] = "twinhop endpoint state, version 1\n";
@@ -31,15 +32,24 @@ static off_t offset_of(size_t slot)
     return (off_t)(slot + 1) * RECORD_LEN;
 }
 
-static bool decode(const uint8_t *record, struct th_mark_slot *slot, uint64_t *value)
+static bool same_name(const struct th_mark_name *a, const struct th_mark_name *b)
+{
+    return memcmp(a, b, sizeof(*a)) == 0;
+}
+
+static struct th_mark_name name_in(const uint8_t *record)
+{
+    struct th_mark_name name = {.kind = th_load32(record + KIND_AT),
+                                .ssrc = th_load32(record + SSRC_AT)};
+    memcpy(&name.key, record, sizeof(name.key));
+    return name;
+}
+
+static bool is_sound(const uint8_t *record)
 {
     struct th_key_id digest = th_key_id(record, DIGEST_AT);
-    memcpy(&slot->name.key, record, sizeof(slot->name.key));
-    slot->name.kind = th_load32(record + KIND_AT);
-    slot->name.ssrc = th_load32(record + SSRC_AT);
-    slot->written_at = th_load32(record + TIME_AT);
-    *value = th_load64(record + VALUE_AT);
-    return memcmp(record + DIGEST_AT, &digest, sizeof(digest)) == 0 && *value <= VALUE_MAX;
+    return memcmp(record + DIGEST_AT, &digest, sizeof(digest)) == 0 &&
+           th_load64(record + VALUE_AT) <= VALUE_MAX;
 }
 
 static int write_at(int fd, const void *record, off_t offset)
@@ -55,49 +65,74 @@ static int append(int fd, const void *record, off_t end)
     return error && ftruncate(fd, end) < 0 ? -errno : error;
 }
 
-static int reserve_slots(struct th_marks *marks, size_t count)
+static uint32_t *chain_of(const struct th_marks *marks, uint32_t ssrc)
 {
-    size_t rounded = (count / RECORDS_AT_ONCE + 1) * RECORDS_AT_ONCE;
-    struct th_mark_slot *slots = reallocarray(marks->slots, rounded, sizeof(*slots));
+    return &marks->chains[ssrc * 0x9e3779b1U >> (32 - CHAIN_BITS)];
+}
+
+static int reserve_slot(struct th_marks *marks, size_t at)
+{
+    if (at < marks->count || at % RECORDS_AT_ONCE)
+        return 0;
+    struct th_mark_slot *slots = reallocarray(marks->slots, at + RECORDS_AT_ONCE, sizeof(*slots));
     if (!slots)
         return -ENOMEM;
     marks->slots = slots;
     return 0;
 }
 
+/* Notes what the file holds in a slot that is in use, or in the next one, which is reserved. */
+static void set_slot(struct th_marks *marks, size_t at, const uint8_t *record)
+{
+    struct th_mark_slot *slot = &marks->slots[at];
+    struct th_mark_name name = name_in(record);
+    slot->written_at = th_load32(record + TIME_AT);
+    if (at == marks->count) {
+        marks->count++;
+    } else if (same_name(&slot->name, &name)) {
+        return;
+    } else {
+        uint32_t *link = chain_of(marks, slot->name.ssrc);
+        while (*link != at + 1)
+            link = &marks->slots[*link - 1].next;
+        *link = slot->next;
+    }
+    slot->name = name;
+    slot->next = *chain_of(marks, name.ssrc);
+    *chain_of(marks, name.ssrc) = (uint32_t)at + 1;
+}
+
 static int store(struct th_marks *marks, size_t at, const struct th_mark_name *name, uint64_t value)
 {
-    struct th_mark_slot slot = {*name, (uint32_t)time(NULL)};
     uint8_t record[RECORD_LEN] = {0};
     memcpy(record, &name->key, sizeof(name->key));
     th_store32(record + KIND_AT, name->kind);
     th_store32(record + SSRC_AT, name->ssrc);
     th_store64(record + VALUE_AT, value);
-    th_store32(record + TIME_AT, slot.written_at);
+    th_store32(record + TIME_AT, (uint32_t)time(NULL));
     struct th_key_id digest = th_key_id(record, DIGEST_AT);
     memcpy(record + DIGEST_AT, &digest, sizeof(digest));
 
-    bool grows = at == marks->count;
-    int error = grows ? reserve_slots(marks, at + 1) : 0;
+    int error = reserve_slot(marks, at);
     if (!error)
-        error = (grows ? append : write_at)(marks->fd, record, offset_of(at));
-    if (error)
-        return error;
-    marks->slots[at] = slot;
-    marks->count += grows;
-    return 0;
+        error = (at == marks->count ? append : write_at)(marks->fd, record, offset_of(at));
+    if (!error)
+        set_slot(marks, at, record);
+    return error;
 }
 
+typedef int record_reader(void *context, size_t at, const uint8_t *record);
+
 /* Calls `take` for each record from number `first` on. */
-static int read_records(int fd, size_t first, int (*take)(void *, const uint8_t *), void *context)
+static int read_records(int fd, size_t first, record_reader *take, void *context)
 {
     uint8_t records[RECORDS_AT_ONCE][RECORD_LEN];
     ssize_t got = pread(fd, records, RECORD_LEN, 0);
     if (got != RECORD_LEN || memcmp(records, header, RECORD_LEN) != 0)
         return got < 0 ? -errno : -EBADMSG;
     for (size_t at = first; (got = pread(fd, records, sizeof(records), offset_of(at))) > 0;) {
-        for (size_t i = 0; i < (size_t)got / RECORD_LEN; i++) {
-            int error = at++ < TH_MARKS_MAX ? take(context, records[i]) : -EBADMSG;
+        for (size_t i = 0; i < (size_t)got / RECORD_LEN; i++, at++) {
+            int error = at < TH_MARKS_MAX ? take(context, at, records[i]) : -EBADMSG;
             if (error)
                 return error;
         }
@@ -107,14 +142,15 @@ static int read_records(int fd, size_t first, int (*take)(void *, const uint8_t 
     return got < 0 ? -errno : 0;
 }
 
-static int load_record(void *context, const uint8_t *record)
+static int load_record(void *context, size_t at, const uint8_t *record)
 {
     struct th_marks *marks = context;
-    uint64_t value = 0;
-    int error = reserve_slots(marks, marks->count + 1);
-    if (!error && !decode(record, &marks->slots[marks->count], &value))
-        error = -EBADMSG;
-    marks->count += !error;
+    struct th_mark_name name = name_in(record);
+    /* A record that is known already is checked when its value is read. */
+    bool known = at < marks->count && same_name(&marks->slots[at].name, &name);
+    int error = known || is_sound(record) ? reserve_slot(marks, at) : -EBADMSG;
+    if (!error)
+        set_slot(marks, at, record);
     return error;
 }
 
@@ -141,9 +177,8 @@ static int load(struct th_marks *marks)
     if (status.st_size == 0)
         return start_file(marks);
     /* Only in a full file can another process have given a slot a new name. */
-    if (status.st_size >= offset_of(TH_MARKS_MAX))
-        marks->count = 0;
-    return read_records(marks->fd, marks->count, load_record, marks);
+    bool full = status.st_size >= offset_of(TH_MARKS_MAX);
+    return read_records(marks->fd, full ? 0 : marks->count, load_record, marks);
 }
 
 int th_marks_lock(struct th_marks *marks)
@@ -161,9 +196,14 @@ void th_marks_unlock(const struct th_marks *marks)
 
 int th_marks_open(struct th_marks *marks, const char *path, bool shared)
 {
-    *marks = (struct th_marks){.path = strdup(path), .shared = shared};
-    if (!marks->path)
+    *marks = (struct th_marks){.path = strdup(path),
+                               .fd = -1,
+                               .shared = shared,
+                               .chains = calloc(1U << CHAIN_BITS, sizeof(uint32_t))};
+    if (!marks->path || !marks->chains) {
+        th_marks_close(marks);
         return -ENOMEM;
+    }
     marks->fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
     int error = marks->fd < 0 || flock(marks->fd, shared ? LOCK_EX : LOCK_EX | LOCK_NB) < 0
                     ? -errno
@@ -179,6 +219,7 @@ void th_marks_close(struct th_marks *marks)
     if (marks->path && marks->fd >= 0)
         close(marks->fd);
     free(marks->slots);
+    free(marks->chains);
     free(marks->path);
     *marks = (struct th_marks){0};
 }
@@ -196,50 +237,55 @@ bool th_marks_explain(const char *path, int error)
     return th_refuse("cannot record the used indexes in %s: %s", path, strerror(-error));
 }
 
-static bool same_name(const struct th_mark_name *a, const struct th_mark_name *b)
-{
-    return a->ssrc == b->ssrc && memcmp(a, b, sizeof(*a)) == 0;
-}
-
 /* Gives `count` if there is none. */
 static size_t find(const struct th_marks *marks, const struct th_mark_name *name)
 {
-    size_t at = 0;
-    while (at < marks->count && !same_name(&marks->slots[at].name, name))
-        at++;
-    return at;
+    uint32_t link = *chain_of(marks, name->ssrc);
+    while (link && !same_name(&marks->slots[link - 1].name, name))
+        link = marks->slots[link - 1].next;
+    return link ? link - 1 : marks->count;
 }
 
 static int raise_to_slot(const struct th_marks *marks, size_t at, uint64_t *value)
 {
     uint8_t record[RECORD_LEN];
-    struct th_mark_slot slot;
-    uint64_t stored = 0;
     ssize_t got = pread(marks->fd, record, RECORD_LEN, offset_of(at));
-    if (got != RECORD_LEN || !decode(record, &slot, &stored) ||
-        !same_name(&slot.name, &marks->slots[at].name))
+    if (got != RECORD_LEN)
         return got < 0 ? -errno : -EBADMSG;
+    struct th_mark_name name = name_in(record);
+    if (!is_sound(record) || !same_name(&name, &marks->slots[at].name))
+        return -EBADMSG;
+    uint64_t stored = th_load64(record + VALUE_AT);
     *value = stored > *value ? stored : *value;
     return 0;
 }
 
 /* The two layers form the same nonces, so what a key sealed as one counts for the other too. */
-static bool covers(const struct th_mark_name *stored, const struct th_mark_name *name)
+static bool same_nonces(uint32_t kind, uint32_t other)
 {
-    uint32_t kind = stored->kind & ~(uint32_t)TH_MARK_FLOOR;
-    return (stored->ssrc == name->ssrc || stored->kind != kind) &&
-           (kind == name->kind || (kind | name->kind) == TH_COUNTER_INNER ||
-            stored->kind == name->kind) &&
-           memcmp(&stored->key, &name->key, sizeof(name->key)) == 0;
+    return kind == other || (kind <= TH_COUNTER_INNER && other <= TH_COUNTER_INNER);
+}
+
+static int raise_to_chain(const struct th_marks *marks, const struct th_mark_name *name,
+                          uint32_t ssrc, uint32_t floor_flag, uint64_t *value)
+{
+    int error = 0;
+    for (uint32_t link = *chain_of(marks, ssrc); link && !error;
+         link = marks->slots[link - 1].next) {
+        const struct th_mark_name *stored = &marks->slots[link - 1].name;
+        if (stored->ssrc == ssrc && same_nonces(stored->kind ^ floor_flag, name->kind) &&
+            th_key_id_equal(&stored->key, &name->key))
+            error = raise_to_slot(marks, link - 1, value);
+    }
+    return error;
 }
 
 int th_marks_get(const struct th_marks *marks, const struct th_mark_name *name, uint64_t *value)
 {
-    int error = 0;
-    for (size_t at = 0; at < marks->count && !error; at++)
-        if (covers(&marks->slots[at].name, name))
-            error = raise_to_slot(marks, at, value);
-    return error;
+    int error = raise_to_chain(marks, name, name->ssrc, 0, value);
+    return error || name->kind > TH_COUNTER_RTCP
+               ? error
+               : raise_to_chain(marks, name, 0, TH_MARK_FLOOR, value);
 }
 
 /* What was received goes first, down to a quarter of the file. Gives `count` if nothing can go. */
@@ -281,13 +327,11 @@ static int make_room(struct th_marks *marks, size_t *at)
     return -EFBIG;
 }
 
-int th_marks_put(struct th_marks *marks, const struct th_mark_name *name, uint64_t value,
-                 size_t *hint)
+int th_marks_put(struct th_marks *marks, const struct th_mark_name *name, uint64_t value)
 {
-    if (*hint >= marks->count || !same_name(&marks->slots[*hint].name, name))
-        *hint = find(marks, name);
-    int error = *hint == TH_MARKS_MAX ? make_room(marks, hint) : 0;
-    return error ? error : store(marks, *hint, name, value);
+    size_t at = find(marks, name);
+    int error = at == TH_MARKS_MAX ? make_room(marks, &at) : 0;
+    return error ? error : store(marks, at, name, value);
 }
 
 int th_marks_sync(const struct th_marks *marks)
@@ -312,15 +356,15 @@ struct visit {
     bool damaged;
 };
 
-static int visit_record(void *context, const uint8_t *record)
+static int visit_record(void *context, size_t at, const uint8_t *record)
 {
+    (void)at;
     struct visit *visit = context;
-    struct th_mark_slot slot;
-    uint64_t value = 0;
-    if (visit->key && memcmp(record, visit->key, sizeof(*visit->key)) != 0)
+    struct th_mark_name name = name_in(record);
+    if (visit->key && !th_key_id_equal(&name.key, visit->key))
         return 0;
-    if (decode(record, &slot, &value))
-        return visit->visit(visit->context, &slot.name, value);
+    if (is_sound(record))
+        return visit->visit(visit->context, &name, th_load64(record + VALUE_AT));
     visit->damaged = true;
     return 0;
 }

@@ -25,6 +25,7 @@ struct th_mark_name {
 struct th_mark_slot {
     struct th_mark_name name;
     uint32_t written_at; /* in seconds since 1970 */
+    uint32_t next;       /* in its chain: a slot's number plus one, or 0 at the end */
 };
 
 /* Zeroed, it is closed. */
@@ -34,6 +35,7 @@ struct th_marks {
     bool shared; /* other processes write it too, each between th_marks_lock() and its unlock */
     size_t count;
     struct th_mark_slot *slots; /* in the order of the file */
+    uint32_t *chains;           /* the first of each, by a hash of the SSRC */
 };
 
 static inline bool th_mark_is_received(uint32_t kind)
@@ -53,9 +55,7 @@ void th_marks_unlock(const struct th_marks *marks);
 
 /* Raises `value` to the lowest that the file shows to be unused. */
 int th_marks_get(const struct th_marks *marks, const struct th_mark_name *name, uint64_t *value);
-/* `hint` keeps the mark's place for the next call, and may hold anything. */
-int th_marks_put(struct th_marks *marks, const struct th_mark_name *name, uint64_t value,
-                 size_t *hint);
+int th_marks_put(struct th_marks *marks, const struct th_mark_name *name, uint64_t value);
 int th_marks_sync(const struct th_marks *marks);
 bool th_marks_sent_under(const struct th_marks *marks, const struct th_key_id *key);
 

@@ -11,6 +11,8 @@
 
 #include "scan.h"
 
+#define LARGE_FILE (64 << 10)
+
 /* Marks on their way from any file into one of ours. */
 struct import {
     struct th_marks *into;
@@ -28,10 +30,11 @@ static int import_mark(void *context, const struct th_mark_name *found, uint64_t
     if (import->key)
         name.key = *import->key;
     uint64_t known = 0;
-    size_t hint = SIZE_MAX;
     import->error = th_marks_get(import->into, &name, &known);
-    if (!import->error && value > known)
-        import->error = th_marks_put(import->into, &name, value, &hint);
+    /* What a full file has let go must not come back and push out the next. */
+    bool let_go = th_mark_is_received(name.kind) && !known && import->into->count == TH_MARKS_MAX;
+    if (!import->error && value > known && !let_go)
+        import->error = th_marks_put(import->into, &name, value);
     return import->error;
 }
 
@@ -52,9 +55,29 @@ struct search {
     const struct th_state_request *request;
     enum th_key_role role;
     struct th_marks *files[2];
+    struct stat large[16]; /* files that were read already, and that take long */
+    size_t large_count;
 };
 
-static bool search_file(const struct search *search, const char *path)
+static bool is_same_file(const struct stat *a, const struct stat *b)
+{
+    return a->st_dev == b->st_dev && a->st_ino == b->st_ino;
+}
+
+static bool was_searched(struct search *search, int fd)
+{
+    struct stat status;
+    if (fstat(fd, &status) < 0 || status.st_size < LARGE_FILE)
+        return false;
+    for (size_t i = 0; i < search->large_count; i++)
+        if (is_same_file(&search->large[i], &status))
+            return true;
+    if (search->large_count < sizeof(search->large) / sizeof(search->large[0]))
+        search->large[search->large_count++] = status;
+    return false;
+}
+
+static bool search_file(struct search *search, const char *path)
 {
     int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
     if (fd < 0)
@@ -62,7 +85,8 @@ static bool search_file(const struct search *search, const char *path)
     const struct th_key_id *key = search->request->keys[search->role];
     const struct th_key_id *alias = search->request->aliases[search->role];
     bool ok = true;
-    for (size_t i = 0; i < 2 && ok; i++) {
+    bool searched = was_searched(search, fd);
+    for (size_t i = 0; i < 2 && ok && !searched; i++) {
         struct import import = {search->files[i], key, search->role == TH_ROLE_RECEIVE_KEY, 0};
         ok = import_from(fd, key, import) && (!alias || import_from(fd, alias, import));
     }
@@ -75,7 +99,7 @@ static bool search_file(const struct search *search, const char *path)
  * that were renamed. So the state files beside `path` and in the directories beside its own are
  * read too, if they are this user's or have the owner of `path`.
  */
-static bool search_near(const struct search *search, const char *path)
+static bool search_near(struct search *search, const char *path)
 {
     struct stat anchor;
     if (!path || stat(path, &anchor) < 0)
@@ -105,7 +129,7 @@ static bool search_near(const struct search *search, const char *path)
     return ok;
 }
 
-static bool gather(const struct search *search)
+static bool gather(struct search *search)
 {
     const struct th_state_request *request = search->request;
     char ledger[PATH_MAX]; /* it may be readable where it is not writable */
@@ -120,7 +144,7 @@ static bool is_file_at(const struct th_marks *marks, const char *path)
     struct stat held;
     struct stat named;
     return marks->path && fstat(marks->fd, &held) == 0 && stat(path, &named) == 0 &&
-           held.st_dev == named.st_dev && held.st_ino == named.st_ino;
+           is_same_file(&held, &named);
 }
 
 bool th_state_prepare(struct th_state *current, const struct th_state_request *request,
@@ -143,7 +167,8 @@ bool th_state_prepare(struct th_state *current, const struct th_state_request *r
             continue;
         entry = &next->keys[role];
         if (!th_ledger_open(entry, key, role) ||
-            !gather(&(struct search){request, role, {file, &entry->marks}}))
+            !gather(
+                &(struct search){.request = request, .role = role, .files = {file, &entry->marks}}))
             return false;
     }
     return true;

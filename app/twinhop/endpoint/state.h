@@ -22,7 +22,6 @@ struct th_mark {
     uint64_t floor;    /* others may have used anything below */
     uint64_t next;     /* one above the highest used */
     uint64_t reserved; /* what the files say; at least `next` */
-    size_t hints[2];
 };
 
 /* Where a key file was found, and what it holds. */
