@@ -162,6 +162,22 @@ enum th_exit th_input_read(const char *path, struct th_buffer *text)
     return fault ? th_complain(TH_EXIT_FAILED, "%s %s", name, fault) : TH_EXIT_OK;
 }
 
+/* jansson says what it expected. For the usual slips, this says what it found. */
+static const char *explain_syntax(const struct th_buffer *text, size_t end)
+{
+    if (end == 0 || end > text->len)
+        return "";
+    const char *at = text->data + end - 1;
+    if (*at == '/' || *at == '#')
+        return "; JSON has no comments";
+    if (*at == '`')
+        return "; remove the Markdown fence";
+    bool closes = *at == '}' || *at == ']';
+    while (at > text->data && strchr(BLANKS, at[-1]))
+        at--;
+    return closes && at > text->data && at[-1] == ',' ? "; remove the last comma" : "";
+}
+
 static enum th_exit merge(const char *name, const struct th_buffer *text, json_t *object)
 {
     json_error_t error;
@@ -172,8 +188,9 @@ static enum th_exit merge(const char *name, const struct th_buffer *text, json_t
         char *quote = strstr(error.text, " near ");
         if (quote)
             *quote = '\0';
-        status = th_complain(TH_EXIT_FAILED, "%s:%d:%d: not valid JSON: %s", name, error.line,
-                             error.column, error.text);
+        status =
+            th_complain(TH_EXIT_FAILED, "%s:%d:%d: not valid JSON: %s%s", name, error.line,
+                        error.column, error.text, explain_syntax(text, (size_t)error.position));
     } else if (json_object_update(object, parsed) != 0) {
         status = th_complain(TH_EXIT_FAILED, "%s must hold a JSON object", name);
     }

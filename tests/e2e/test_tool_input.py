@@ -45,6 +45,10 @@ def test_every_encoding_gives_the_same_peer(lab, relay):
     (b'{\n"rx_key": "SECRET" "x"}', "keys.json:2:"),
     ('{\r\n\r\n"rx_key": "SECRET" "x"}'.encode("utf-16"), "keys.json:3:"),
     (b'{"rx_key": SECRET}', "not valid JSON"),
+    (b'{"rx_key": "SECRET",\n}', "remove the last comma"),
+    (b'{"publish": [1, ]}', "remove the last comma"),
+    (b'// a\n{}', "no comments"),
+    (b'```json\n{}\n```', "Markdown fence"),
     (b"[]", "must hold a JSON object"),
     (b"", "is empty"),
     ("\r\n".encode("utf-16"), "is empty"),
@@ -53,8 +57,8 @@ def test_every_encoding_gives_the_same_peer(lab, relay):
     ("{\udcde}".encode("utf-16", "surrogatepass"), "cut short or damaged"),
     ("{}".encode("utf-32"), "not text in UTF-8 or UTF-16"),
     (b" " * (5 << 20), "larger than 4 MiB"),
-], ids=["syntax", "syntax-utf16", "bare", "array", "empty", "blank", "odd", "half-pair",
-        "lone-surrogate", "utf32", "huge"])
+], ids=["syntax", "syntax-utf16", "bare", "comma", "list-comma", "comment", "fence", "array",
+        "empty", "blank", "odd", "half-pair", "lone-surrogate", "utf32", "huge"])
 def test_bad_file(lab, content, cause):
     (lab.directory / "keys.json").write_bytes(content)
     message = Tool(lab, "nobody.sock")("peer", "add", "r", "p", "--file", "keys.json", status=1)
