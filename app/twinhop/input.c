@@ -165,7 +165,7 @@ enum th_exit th_input_read(const char *path, struct th_buffer *text)
 /* jansson says what it expected. For the usual slips, this says what it found. */
 static const char *explain_syntax(const struct th_buffer *text, size_t end)
 {
-    if (end == 0 || end > text->len)
+    if (!text->data || end == 0 || end > text->len)
         return "";
     const char *at = text->data + end - 1;
     if (*at == '/' || *at == '#')
