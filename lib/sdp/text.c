@@ -29,9 +29,9 @@ bool th_sdp_number(const char *text, uint64_t max, uint64_t *value)
     if (!text || !*text)
         return false;
     for (*value = 0; *text; text++) {
-        if (*text < '0' || *text > '9' || *value > max / 10)
+        if (*text < '0' || *text > '9' || __builtin_mul_overflow(*value, 10, value) ||
+            __builtin_add_overflow(*value, *text - '0', value))
             return false;
-        *value = *value * 10 + (uint64_t)(*text - '0');
     }
     return *value <= max;
 }

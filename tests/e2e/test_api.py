@@ -215,11 +215,11 @@ def test_no_answer_log_line_or_metric_holds_a_key(relay):
 # Listeners
 
 
-def listening_relay(lab, tls=False):
+def listening_relay(lab, tls=False, encoding="ascii"):
     """Returns it, its token's header, and a function that connects to one of its TCP ports."""
     lab.network.require_root()
     token = os.urandom(16).hex()
-    (lab.directory / "token").write_text(token + "\r\n")
+    (lab.directory / "token").write_text(token + "\r\n", encoding)
     relay = lab.relay(start=False)
     ip = relay.host.ips[4] if tls else "127.0.0.1"
     control = relay.config["control"]
@@ -243,6 +243,12 @@ def listening_relay(lab, tls=False):
         return lab.cleanup.enter_context(contextlib.closing(connection))
 
     return relay.start(), {"Authorization": f"Bearer {token}"}, connect
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+def test_a_token_file_may_be_saved_as_windows_saves_it(lab, encoding):
+    _, bearer, connect = listening_relay(lab, encoding=encoding)
+    assert ask(connect(), "GET", "/v1/status", headers=bearer).status == 200
 
 
 @pytest.mark.parametrize("tls", [False, True], ids=["loopback", "tls"])

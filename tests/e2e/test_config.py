@@ -225,3 +225,14 @@ def test_a_signal_during_start_up_stops_cleanly(lab):
     status = Path(f"/proc/{process.popen.pid}/status")
     wait_until(lambda: re.search(r"Name:\ttwinhopd.*SigBlk:\t0*4003\n", status.read_text(), re.S))
     assert process.stop() == 0
+
+
+@pytest.mark.parametrize("text, named", [
+    (f"suite: {DOUBLE_128}\nsend_key: {KEYS[0]}\nreceive_key: {KEYS[1]}\n", "endpoint's key file"),
+    (f'{{"rx_key": "{KEYS[0]}", "tx_key": "{KEYS[1]}"}}', "peer add --file"),
+    ("v=0\r\no=- 1 1 IN IP4 0.0.0.0\r\na=rtpmap:8 PCMA/8000\r\n", "peer add --sdp")],
+    ids=["keys", "peer", "sdp"])
+def test_another_kind_of_file_is_named(tmp_path, text, named):
+    (tmp_path / "file").write_text(text)
+    result = twinhopd("--config", tmp_path / "file", "--check")
+    assert result.returncode == 1 and named in result.stderr and KEYS[0] not in result.stderr

@@ -1,4 +1,9 @@
 /* A configuration file, through all that `twinhopd --check` does with its text. */
+#include <stdio.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "control/api/token.h"
 #include "control/config/config.h"
 #include "control/registry/registry.h"
 #include "fuzz.h"
@@ -39,8 +44,22 @@ static void check_rooms(const json_t *rooms)
     }
 }
 
+/* The same bytes as the file that `control.token_file` names. */
+static void check_token_file(const uint8_t *data, size_t len)
+{
+    int fd = memfd_create("token", 0);
+    REQUIRE(fd >= 0 && write(fd, data, len) == (ssize_t)len);
+    char path[32];
+    snprintf(path, sizeof(path), "/proc/self/fd/%d", fd);
+    struct th_token token;
+    struct th_error error;
+    REQUIRE(th_token_load(&token, path, &error) != 0 || len >= TH_TOKEN_MIN);
+    close(fd);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 {
+    check_token_file(data, len);
     struct th_config config = {.path = PATH, .file = {(char *)exact_buffer(len + 1), len}};
     memcpy(config.file.text, data, len);
     config.file.text[len] = 0;

@@ -185,6 +185,7 @@ VIEWER = peer(2, address="[2001:db8::11]:6000", roaming=True, ekt=True, relay=Fa
 
 
 def config():
+    yield (key(1) + "\r\n").encode("utf-16")
     for path in sorted((ROOT / "config").glob("*.yaml")):
         yield path.read_bytes()
     port = "port: {driver: udp, listen: [127.0.0.1:5004, '[::1]:5004'], mtu: 1400, dscp: 46}\n"

@@ -93,11 +93,31 @@ void th_config_describe(const struct th_config *config, struct th_error *error,
                 message);
 }
 
+/* What the file is, if it is clearly one that belongs elsewhere; or NULL. */
+static const char *other_kind(const struct th_config *config)
+{
+    if (json_object_get(config->json, "port"))
+        return NULL;
+    if (json_object_get(config->json, "send_key"))
+        return "an endpoint's key file, which is for `twinhop endpoint --keys` and not for a relay";
+    if (json_object_get(config->json, "rx_key"))
+        return "one peer, which goes under rooms.ROOM.peers or to `twinhop peer add --file`";
+    if (config->file.len >= 3 && memcmp(config->file.text, "v=0", 3) == 0)
+        return "an SDP offer, which is for `twinhop peer add --sdp`";
+    return NULL;
+}
+
 int th_config_parse(struct th_config *config, char message[TH_CONFIG_MESSAGE_SIZE])
 {
     struct th_error error;
     size_t line;
     int result = th_yaml_parse(&config->json, config->file.text, config->file.len, &line, &error);
+    const char *kind = other_kind(config);
+    if (kind) {
+        snprintf(message, TH_CONFIG_MESSAGE_SIZE, "%s:1: this is not a configuration, but %s",
+                 config->path, kind);
+        return -EINVAL;
+    }
     if (result) {
         describe_at(config, line, &error, message);
         return result;
