@@ -2,7 +2,7 @@
 #include <rte_launch.h>
 #include <stdlib.h>
 
-#include "datapath/worker.h"
+#include "datapath/worker/worker.h"
 #include "engine.h"
 #include "nic.h"
 #include "reference.h"

@@ -9,10 +9,10 @@
 #include <sys/random.h>
 #include <unistd.h>
 
-#include "datapath/memory.h"
-#include "datapath/notice.h"
-#include "datapath/prefetch.h"
-#include "datapath/transmit.h"
+#include "datapath/egress/transmit.h"
+#include "datapath/runtime/memory.h"
+#include "datapath/worker/command.h"
+#include "datapath/worker/loop.h"
 
 #define COMMAND_SLOTS 16
 #define FRAME_SLOTS 2048
@@ -43,18 +43,51 @@ static void free_worker(struct th_worker *worker)
 {
     if (!worker)
         return;
-    th_transmit_abandon(worker);
-    for (unsigned i = 0; i < worker->deferred_count; i++)
-        rte_pktmbuf_free(worker->deferred[i].arrival.frame);
-    free_frame_ring(worker->inbox);
-    free_frame_ring(worker->outbox);
+    th_transmit_abandon(&worker->egress);
+    for (unsigned i = 0; i < worker->ingress.deferred_count; i++)
+        rte_pktmbuf_free(worker->ingress.deferred[i].arrival.frame);
+    free_frame_ring(worker->mailbox.inbox);
+    free_frame_ring(worker->mailbox.outbox);
     free(worker->commands);
-    if (worker->wake_fd >= 0)
-        close(worker->wake_fd);
+    if (worker->mailbox.wake_fd >= 0)
+        close(worker->mailbox.wake_fd);
     th_area_free(worker->history.log, worker->history.size);
-    if (worker->crypto)
-        th_crypto_free(worker->crypto);
+    if (worker->egress.crypto)
+        th_crypto_free(worker->egress.crypto);
     th_area_free(worker, sizeof(*worker));
+}
+
+/* Gives each stage the parts of the worker that it may use. */
+static void connect_stages(struct th_worker *worker, unsigned number, struct th_crypto *crypto)
+{
+    struct th_datapath *datapath = worker->datapath;
+    struct th_runtime *runtime = &worker->runtime;
+    runtime->now = th_clock();
+    runtime->wheel.tick = runtime->now / TH_MS;
+    runtime->notices = &datapath->notices;
+
+    struct th_egress *egress = &worker->egress;
+    egress->runtime = runtime;
+    egress->port = datapath->port;
+    egress->crypto = crypto;
+    egress->queue = number % datapath->port->queues;
+    egress->sender = worker->has_queue ? NULL : datapath->mailboxes[egress->queue];
+    egress->cname = datapath->cname;
+    th_batch_init(&egress->seals, crypto);
+    th_batch_init(&egress->single, crypto);
+
+    struct th_ingress *ingress = &worker->ingress;
+    ingress->runtime = runtime;
+    ingress->egress = egress;
+    ingress->history = &worker->history;
+    ingress->port = datapath->port;
+    ingress->routes = datapath->routes;
+    ingress->crypto = crypto;
+    ingress->mailboxes = datapath->mailboxes;
+    ingress->worker = number;
+    ingress->lookahead.key_lines = th_key_lines(crypto);
+    th_batch_init(&ingress->opens, crypto);
+    th_batch_init(&ingress->single, crypto);
 }
 
 static bool add_worker(struct th_datapath *datapath, const struct th_datapath_config *config,
@@ -63,24 +96,22 @@ static bool add_worker(struct th_datapath *datapath, const struct th_datapath_co
     struct th_worker *worker = th_area_new(sizeof(*worker));
     if (!worker)
         return false;
-    worker->id = datapath->worker_count;
-    datapath->workers[datapath->worker_count++] = worker;
+    struct th_mailbox *mailbox = &worker->mailbox;
+    unsigned number = datapath->worker_count++;
+    datapath->workers[number] = worker;
+    datapath->mailboxes[number] = mailbox;
     worker->datapath = datapath;
-    worker->port = datapath->port;
-    worker->routes = datapath->routes;
-    worker->has_queue = worker->id < datapath->port->queues;
-    worker->now = th_clock();
-    worker->wheel.tick = worker->now / TH_MS;
+    worker->has_queue = number < datapath->port->queues;
+    mailbox->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+    mailbox->sleeps_on_port = datapath->port->wait_fd(datapath->port, 0) >= 0;
 
-    worker->crypto = th_crypto_new(config->crypto, why);
+    struct th_crypto *crypto = th_crypto_new(config->crypto, why);
+    if (!crypto)
+        return false;
     /* Best effort: an engine that is not isolated is slower, and just as right. */
-    if (worker->crypto && config->workers > 1)
-        th_crypto_isolate(worker->crypto);
-    if (worker->crypto)
-        worker->key_lines = th_key_lines(worker->crypto);
-    th_batch_init(&worker->seals, worker->crypto);
-    th_batch_init(&worker->opens, worker->crypto);
-    th_batch_init(&worker->single, worker->crypto);
+    if (config->workers > 1)
+        th_crypto_isolate(crypto);
+    connect_stages(worker, number, crypto);
 
     /* Its pages are taken only as streams with a history fill them. */
     worker->history.size = (uint64_t)RTE_MAX(config->history_mib, 1U) << 20;
@@ -88,11 +119,10 @@ static bool add_worker(struct th_datapath *datapath, const struct th_datapath_co
     worker->history.log = th_area_new(worker->history.size);
 
     worker->commands = new_ring(sizeof(struct th_command), COMMAND_SLOTS, RING_F_SP_ENQ);
-    worker->inbox = new_ring(sizeof(void *), FRAME_SLOTS, 0);
-    worker->outbox = new_ring(sizeof(void *), FRAME_SLOTS, 0);
-    worker->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
-    return worker->crypto && worker->history.log && worker->commands && worker->inbox &&
-           worker->outbox && worker->wake_fd >= 0;
+    worker->mailbox.inbox = new_ring(sizeof(void *), FRAME_SLOTS, 0);
+    worker->mailbox.outbox = new_ring(sizeof(void *), FRAME_SLOTS, 0);
+    return worker->history.log && worker->commands && worker->mailbox.inbox &&
+           worker->mailbox.outbox && worker->mailbox.wake_fd >= 0;
 }
 
 static bool fill(struct th_datapath *datapath, const struct th_datapath_config *config,
@@ -100,11 +130,10 @@ static bool fill(struct th_datapath *datapath, const struct th_datapath_config *
 {
     datapath->port = config->port;
     datapath->busy_poll = config->busy_poll;
-    datapath->port_wakes = config->port->wait_fd(config->port, 0) >= 0;
-    datapath->notice_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+    datapath->notices.wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
     datapath->routes = th_area_new(sizeof(*datapath->routes));
     datapath->crypto = th_crypto_new(config->crypto, why);
-    if (datapath->notice_fd < 0 || !datapath->routes || !datapath->crypto)
+    if (datapath->notices.wake_fd < 0 || !datapath->routes || !datapath->crypto)
         return false;
 
     uint64_t *seeds = datapath->routes->seeds;
@@ -116,10 +145,10 @@ static bool fill(struct th_datapath *datapath, const struct th_datapath_config *
     for (size_t i = 0; i < RTE_DIM(datapath->routes->seeds); i++)
         seeds[i] |= 1;
 
-    for (unsigned lane = 0; lane < TH_LANES; lane++) {
-        unsigned slots = lane == TH_LANE_EVENTS ? EVENT_SLOTS : NOTICE_FRAME_SLOTS;
-        datapath->notices[lane] = new_ring(sizeof(struct th_queued_notice), slots, 0);
-        if (!datapath->notices[lane])
+    for (unsigned queue = 0; queue < TH_QUEUES; queue++) {
+        unsigned slots = queue == TH_QUEUE_EVENTS ? EVENT_SLOTS : NOTICE_FRAME_SLOTS;
+        datapath->notices.rings[queue] = new_ring(sizeof(struct th_queued_notice), slots, 0);
+        if (!datapath->notices.rings[queue])
             return false;
     }
     while (datapath->worker_count < config->workers) {
@@ -172,7 +201,7 @@ void th_datapath_stop(struct th_datapath *datapath)
         return;
     atomic_store(&datapath->stopping, true);
     for (unsigned i = 0; i < datapath->worker_count; i++)
-        th_worker_wake(datapath->workers[i]);
+        th_mailbox_wake(datapath->mailboxes[i]);
     rte_eal_mp_wait_lcore();
     datapath->started = false;
 }
@@ -184,15 +213,15 @@ void th_datapath_free(struct th_datapath *datapath)
     th_datapath_stop(datapath);
     for (unsigned i = 0; i < datapath->worker_count; i++)
         free_worker(datapath->workers[i]);
-    for (unsigned lane = 0; lane < TH_LANES; lane++) {
-        struct rte_ring *ring = datapath->notices[lane];
+    for (unsigned queue = 0; queue < TH_QUEUES; queue++) {
+        struct rte_ring *ring = datapath->notices.rings[queue];
         struct th_queued_notice queued;
         while (ring && rte_ring_sc_dequeue_elem(ring, &queued, sizeof(queued)) == 0)
             rte_pktmbuf_free(queued.frame);
         free(ring);
     }
-    if (datapath->notice_fd >= 0)
-        close(datapath->notice_fd);
+    if (datapath->notices.wake_fd >= 0)
+        close(datapath->notices.wake_fd);
     if (datapath->crypto)
         th_crypto_free(datapath->crypto);
     th_area_free(datapath->routes, sizeof(*datapath->routes));
@@ -219,10 +248,10 @@ void th_datapath_add_stats(const struct th_datapath *datapath, unsigned worker,
 {
     const struct th_worker *source = datapath->workers[worker];
     for (unsigned i = 0; i < TH_COUNTER_COUNT; i++)
-        stats->counters[i] += th_tally_read(&source->counters[i]);
+        stats->counters[i] += th_stat_read(&source->runtime.counters[i]);
     for (unsigned i = 0; i < TH_DROP_COUNT; i++)
-        stats->drops[i] += th_tally_read(&source->drops[i]);
+        stats->drops[i] += th_stat_read(&source->runtime.drops[i]);
     if (worker == 0)
         stats->counters[TH_COUNT_TX_ATTEMPTS] += datapath->injected;
-    stats->busy_ns += 1000 * th_tally_read(&source->busy_us);
+    stats->busy_ns += 1000 * th_stat_read(&source->busy_us);
 }

@@ -1,16 +1,18 @@
 /* Frames that the control core sends. They leave through the first worker's queue. */
 #include <errno.h>
 
-#include "datapath/transmit.h"
+#include "datapath/datapath.h"
+#include "datapath/egress/transmit.h"
+#include "datapath/worker/worker.h"
 
 static int inject(struct th_datapath *datapath, struct rte_mbuf *frame)
 {
-    struct th_worker *worker = datapath->workers[0];
-    if (rte_ring_mp_enqueue(worker->outbox, frame) != 0) {
+    struct th_mailbox *mailbox = datapath->mailboxes[0];
+    if (rte_ring_mp_enqueue(mailbox->outbox, frame) != 0) {
         rte_pktmbuf_free(frame);
         return -ENOBUFS;
     }
-    th_worker_wake(worker);
+    th_mailbox_wake(mailbox);
     return 0;
 }
 

@@ -87,7 +87,7 @@ static inline enum th_status th_batch_add_seal(struct th_batch *batch, const str
                                                const uint8_t *payload, size_t payload_len,
                                                uint64_t index, size_t *len)
 {
-    if (th_unlikely(!layer->plain_gcm))
+    if (th_unlikely(!layer->gcm_only))
         return th_batch_add_seal_steps(batch, layer, packet, size, header_len, payload, payload_len,
                                        index, len, layer->cryptex);
     *len = header_len + payload_len + TH_GCM_TAG_LEN;
@@ -120,7 +120,7 @@ static inline void th_batch_add_open(struct th_batch *batch, const struct th_lay
         *status = TH_MALFORMED;
         return;
     }
-    if (th_unlikely(!layer->plain_gcm || th_is_cryptex(packet))) {
+    if (th_unlikely(!layer->gcm_only || th_is_cryptex(packet))) {
         th_batch_add_open_steps(batch, layer, packet, len, header_len, plain, index, status);
         return;
     }

@@ -66,7 +66,7 @@ void th_layer_init(struct th_layer *layer, struct th_crypto *crypto, enum th_sui
     memset(layer, 0, sizeof(*layer));
     layer->key_len = profile->key_len;
     layer->tag_len = profile->tag_len;
-    layer->gcm = layer->plain_gcm = profile->salt_len == TH_GCM_SALT_LEN;
+    layer->gcm = layer->gcm_only = profile->salt_len == TH_GCM_SALT_LEN;
     memcpy(layer->salt, derived[RTP_SALT], profile->salt_len);
     memcpy(layer->rtcp_salt, derived[RTCP_SALT], profile->salt_len);
     memcpy(layer->element_salt, derived[ELEMENT_SALT], profile->salt_len);
@@ -85,8 +85,8 @@ void th_layer_expand_rtcp(const struct th_layer *layer, struct th_crypto *crypto
 
 static void choose_path(struct th_layer *layer)
 {
-    layer->plain_gcm = layer->gcm && layer->cryptex == TH_CRYPTEX_MODE_OFF &&
-                       !layer->encrypts_elements && layer->mki_len == 0;
+    layer->gcm_only = layer->gcm && layer->cryptex == TH_CRYPTEX_MODE_OFF &&
+                      !layer->encrypts_elements && layer->mki_len == 0;
 }
 
 void th_layer_set_privacy(struct th_layer *layer, enum th_cryptex cryptex,

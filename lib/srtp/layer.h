@@ -41,7 +41,7 @@ struct th_layer {
     uint8_t cryptex; /* enum th_cryptex */
     bool gcm;
     bool encrypts_elements;
-    bool plain_gcm; /* GCM, with no Cryptex, RFC 6904 or MKI */
+    bool gcm_only; /* GCM, with no Cryptex, RFC 6904 or MKI */
     uint8_t mki_len;
     uint8_t mki[TH_MKI_MAX];
     uint8_t rtcp_auth_key[TH_SHA1_LEN]; /* here it fills the space before the aligned key */

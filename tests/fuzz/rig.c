@@ -9,7 +9,7 @@
 
 #include "control/link/link.h"
 #include "control/state/state.h"
-#include "datapath/worker.h"
+#include "datapath/worker/worker.h"
 #include "host.h"
 
 #define MBUFS 4095

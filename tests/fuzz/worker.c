@@ -2,7 +2,7 @@
  * The real workers, behind authentication. The input is a byte of settings, then steps, each with
  * an action, a sender and a body. Packets are sealed with the sender's valid key.
  */
-#include "datapath/worker.h"
+#include "datapath/worker/worker.h"
 #include "audit.h"
 #include "rig.h"
 #include "rtp/fec.h"

@@ -8,7 +8,7 @@
 #include <twinhop/suite.h>
 
 #include "control/error.h"
-#include "datapath/settings.h"
+#include "datapath/tables/settings.h"
 #include "net/address.h"
 #include "srtp/layer.h"
 

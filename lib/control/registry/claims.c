@@ -6,7 +6,7 @@
 
 #include "control/registry/keys.h"
 #include "control/state/disk.h"
-#include "datapath/route.h"
+#include "datapath/tables/route.h"
 
 #define TEXT_SIZE (2 * TH_NAME_MAX + 64)
 

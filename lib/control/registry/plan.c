@@ -10,7 +10,7 @@
 #include "control/registry/stored.h"
 #include "control/state/disk.h"
 #include "control/state/set.h"
-#include "datapath/worker.h"
+#include "datapath/worker/worker.h"
 
 int th_error_within(struct th_error *error, const char *room, const char *peer)
 {

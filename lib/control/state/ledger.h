@@ -5,7 +5,7 @@
 #pragma once
 
 #include "control/error.h"
-#include "datapath/mark.h"
+#include "datapath/tables/mark.h"
 
 /* One master key in use by one direction of one peer. */
 struct th_book;
@@ -20,7 +20,7 @@ enum th_mark_kind {
 enum th_key_mark {
     TH_KEY_MARK_PACKETS,      /* SRTP packets under this key, all SSRCs together */
     TH_KEY_MARK_RTP_FLOOR,    /* the ledger's own: where an SSRC with no mark starts */
-    TH_KEY_MARK_RTCP_FLOOR,   /* this and the next are described in datapath/rtcp_replay.h */
+    TH_KEY_MARK_RTCP_FLOOR,   /* this and the next are described in datapath/rtcp/replay.h */
     TH_KEY_MARK_RTCP_SOURCES, /* the first of several */
 };
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "control/state/disk.h"
-#include "datapath/mark.h"
+#include "datapath/tables/mark.h"
 
 #define TH_SLOTS_FIRST 256      /* the header has the first page */
 #define TH_SLOTS_MAX (1U << 26) /* 1 GiB */

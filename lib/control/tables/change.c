@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "control/tables/internal.h"
-#include "datapath/command.h"
+#include "datapath/worker/command.h"
 
 void *th_change_or_refuse(struct th_change *change, void *memory)
 {

@@ -3,7 +3,7 @@
 
 #include "control/tables/slab.h"
 #include "control/tables/tables.h"
-#include "datapath/update.h"
+#include "datapath/worker/update.h"
 
 /* A peer, and behind it what only the control core needs. */
 struct th_member {
@@ -103,16 +103,12 @@ void th_plan_streams(struct th_change *change);
 void th_plan_legs(struct th_change *change);
 void th_plan_routes(struct th_change *change);
 
-/* The stream of any role with this SSRC, or NULL. */
-struct th_stream *th_room_stream(const struct th_tables *tables, const struct th_room *room,
-                                 uint32_t ssrc);
-
 /* Calls `visit` for each media stream of others that one spec or the other (or NULL) may name. */
 void th_each_subscribed(const struct th_tables *tables, struct th_peer *peer,
                         const struct th_peer_spec *one, const struct th_peer_spec *other,
                         void (*visit)(void *context, struct th_stream *stream), void *context);
 
-struct th_whereabouts th_whereabouts(const struct th_tables *tables,
+struct th_destination th_destination(const struct th_tables *tables,
                                      const struct th_address *address, const uint8_t *mac);
 
 /* Frees the routes and old keys that the workers are done with. */

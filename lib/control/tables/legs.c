@@ -132,13 +132,13 @@ static void plan_list(struct th_change *change, struct th_leg_edit *edit)
 {
     const struct th_stream *stream = edit->stream;
     uint32_t live = stream->leg_count - stream->leg_holes;
-    if (edit->edit == TH_EDIT_ADD && stream->leg_count == stream->leg_room)
-        edit->leg_room = live + 1 + live / 8;
-    else if (edit->edit == TH_EDIT_REMOVE && live > 1 && live <= stream->leg_room / 2)
-        edit->leg_room = live + live / 8;
+    if (edit->edit == TH_EDIT_ADD && stream->leg_count == stream->leg_capacity)
+        edit->leg_capacity = live + 1 + live / 8;
+    else if (edit->edit == TH_EDIT_REMOVE && live > 1 && live <= stream->leg_capacity / 2)
+        edit->leg_capacity = live + live / 8;
     else
         return;
-    edit->legs = th_change_alloc(change, edit->leg_room * sizeof(struct th_leg));
+    edit->legs = th_change_alloc(change, edit->leg_capacity * sizeof(struct th_leg));
     th_change_retire(change, NULL, stream->legs);
 }
 
@@ -195,12 +195,12 @@ static void plan_new_stream(struct th_change *change, struct th_stream *stream, 
             if (member == change->member)
                 continue;
             if (pass == 0)
-                stream->leg_room += wanted(change, &subscriber, stream) != NULL;
+                stream->leg_capacity += wanted(change, &subscriber, stream) != NULL;
             else
                 plan_leg(change, &subscriber, stream, &has_history);
         }
         if (pass == 0)
-            stream->legs = th_change_alloc(change, stream->leg_room * sizeof(struct th_leg));
+            stream->legs = th_change_alloc(change, stream->leg_capacity * sizeof(struct th_leg));
     }
 }
 
@@ -210,7 +210,7 @@ static void visit_listed(const struct th_tables *tables, const struct th_peer *p
 {
     for (uint32_t i = 0; spec && i < spec->subscription_count; i++) {
         uint32_t ssrc = spec->subscriptions[i].ssrc;
-        struct th_stream *stream = th_room_stream(tables, peer->room, ssrc);
+        struct th_stream *stream = th_room_stream(tables->datapath->routes, peer->room, ssrc);
         if (stream && stream->peer != peer && stream->role == TH_ROLE_MEDIA &&
             !listed(except, ssrc))
             visit(context, stream);

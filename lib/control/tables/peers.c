@@ -83,7 +83,7 @@ static void plan_settings(struct th_change *change)
                          family == TH_IPV4 ? "IPv4" : "IPv6");
     if (change->failed)
         return;
-    update->whereabouts = th_whereabouts(change->tables, &request->address, request->mac);
+    update->destination = th_destination(change->tables, &request->address, request->mac);
     update->ekt = spec->ekt;
     update->roaming = spec->roaming || !th_address_is_set(&request->address);
     update->is_relay = spec->relay;

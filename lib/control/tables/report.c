@@ -25,10 +25,10 @@ struct report {
 void th_tables_peer_counts(const struct th_peer *peer, struct th_peer_counts *counts)
 {
     *counts = (struct th_peer_counts){
-        .rx_packets = th_tally_read(&peer->rx_packets),
-        .rx_bytes = th_tally_read(&peer->rx_bytes),
-        .tx_packets = th_tally_read(&peer->tx_packets),
-        .tx_bytes = th_tally_read(&peer->tx_bytes),
+        .rx_packets = th_stat_read(&peer->rx_packets),
+        .rx_bytes = th_stat_read(&peer->rx_bytes),
+        .tx_packets = th_stat_read(&peer->tx_packets),
+        .tx_bytes = th_stat_read(&peer->tx_bytes),
     };
 }
 
@@ -64,7 +64,7 @@ static void fill(struct th_worker *worker, void *argument)
         row->roc = used ? (uint32_t)((used - 1) >> 16) : stream->setup.spec->roc;
         row->jitter16 = stream->reception.jitter16;
         row->fraction_lost = stream->fraction_lost;
-        row->rank = stream->setup.voice ? stream->setup.voice->rank : TH_UNRANKED;
+        row->rank = stream->setup.speaker ? stream->setup.speaker->rank : TH_UNRANKED;
         row->heard = stream->reception.received != 0;
         row->forwarding = leg && !leg->hold;
     }
@@ -82,7 +82,7 @@ static void add_no_effect(json_t *item, const struct th_stream *stream, const st
         return;
     const struct th_subscription_options *options = leg->extra->options;
     json_t *names = json_array();
-    if (options->max_layer != TH_LAYER_MAX && (!stream->setup.sibling || leg->peer->is_relay))
+    if (options->max_layer != TH_LAYER_MAX && (!stream->setup.next_layer || leg->peer->is_relay))
         json_array_append_new(names, json_string("max_layer"));
     if (options->max_temporal_layer != TH_LAYER_MAX && !stream->peer->ids.frame_marking)
         json_array_append_new(names, json_string("max_temporal_layer"));

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "datapath/memory.h"
+#include "datapath/runtime/memory.h"
 
 /* Its macros do nothing without ASan. */
 #if __has_include(<sanitizer/asan_interface.h>)

@@ -6,7 +6,7 @@
 static struct th_stream *find_old(const struct th_change *change, uint32_t ssrc, enum th_role role)
 {
     const struct th_peer *peer = &change->member->peer;
-    struct th_stream *stream = th_room_stream(change->tables, peer->room, ssrc);
+    struct th_stream *stream = th_room_stream(change->tables->datapath->routes, peer->room, ssrc);
     /* A probe is not known to the room, and comes last. */
     if (role == TH_ROLE_PROBE)
         stream = peer->stream_count ? peer->streams[peer->stream_count - 1] : NULL;
@@ -16,7 +16,8 @@ static struct th_stream *find_old(const struct th_change *change, uint32_t ssrc,
 static void check_unique(struct th_change *change, uint32_t ssrc, const struct th_stream_spec *spec)
 {
     const struct th_peer *peer = &change->member->peer;
-    const struct th_stream *taken = th_room_stream(change->tables, peer->room, ssrc);
+    const struct th_stream *taken =
+        th_room_stream(change->tables->datapath->routes, peer->room, ssrc);
     if (taken && taken->peer != peer) {
         char field[40];
         snprintf(field, sizeof(field), "publish[%td].ssrc", spec - change->request.spec->streams);
@@ -101,17 +102,17 @@ static void relate(struct th_stream_edit *edits, size_t count, bool has_levels)
         struct th_stream_setup *setup = &edits[i].setup;
         const struct th_stream_spec *spec = setup->spec;
         if (has_levels && spec->kind == TH_KIND_AUDIO)
-            setup->voice = edits[i].stream;
+            setup->speaker = edits[i].stream;
         for (size_t j = 0; has_levels && spec->kind == TH_KIND_VIDEO && j < count; j++) {
             const struct th_stream_spec *other = edits[j].setup.spec;
-            if (!setup->voice && other->kind == TH_KIND_AUDIO && other->source == spec->source)
-                setup->voice = edits[j].stream;
+            if (!setup->speaker && other->kind == TH_KIND_AUDIO && other->source == spec->source)
+                setup->speaker = edits[j].stream;
         }
-        for (size_t step = 1; spec->simulcast.present && !setup->sibling; step++) {
+        for (size_t step = 1; spec->simulcast.present && !setup->next_layer; step++) {
             const struct th_stream_edit *next = &edits[(i + step) % count];
             if (next->setup.spec->simulcast.present &&
                 next->setup.spec->simulcast.group == spec->simulcast.group)
-                setup->sibling = next->stream;
+                setup->next_layer = next->stream;
         }
     }
 }

@@ -4,9 +4,9 @@
 #include <stdlib.h>
 
 #include "control/tables/internal.h"
-#include "datapath/command.h"
-#include "datapath/speakers.h"
-#include "datapath/undeclared.h"
+#include "datapath/ingress/undeclared.h"
+#include "datapath/selection/speakers.h"
+#include "datapath/worker/command.h"
 
 struct th_tables *th_tables_new(struct th_datapath *datapath)
 {
@@ -75,7 +75,7 @@ struct th_room *th_tables_new_room(struct th_tables *tables)
         if (burden(tables, i) < burden(tables, hall->room.worker))
             hall->room.worker = i;
     }
-    TAILQ_INIT(&hall->room.voices);
+    TAILQ_INIT(&hall->room.candidates);
     TAILQ_INIT(&hall->publishers);
     TAILQ_INIT(&hall->subscribers);
     return &hall->room;
@@ -92,14 +92,6 @@ unsigned th_tables_room_worker(const struct th_room *room)
     return room->worker;
 }
 
-struct th_stream *th_room_stream(const struct th_tables *tables, const struct th_room *room,
-                                 uint32_t ssrc)
-{
-    const struct th_route *route =
-        th_route_find(tables->datapath->routes, th_route_room_key(room, ssrc));
-    return route ? route->stream : NULL;
-}
-
 struct room_setting {
     struct th_room *room;
     const struct th_room_spec *spec;
@@ -109,7 +101,7 @@ static void apply_room(struct th_worker *worker, void *argument)
 {
     const struct room_setting *setting = argument;
     setting->room->spec = *setting->spec;
-    th_speakers_review(worker, setting->room, true);
+    th_speakers_review(&worker->runtime, setting->room, true);
 }
 
 int th_tables_set_room(struct th_tables *tables, struct th_room *room,
@@ -120,35 +112,35 @@ int th_tables_set_room(struct th_tables *tables, struct th_room *room,
     return th_tables_call(tables, room, apply_room, &(struct room_setting){room, spec}, error);
 }
 
-struct th_whereabouts th_whereabouts(const struct th_tables *tables,
+struct th_destination th_destination(const struct th_tables *tables,
                                      const struct th_address *address, const uint8_t *mac)
 {
     static const uint8_t unknown[TH_MAC_LEN];
-    struct th_whereabouts whereabouts = {.address = *address, .tx_flags = TH_TX_NO_ADDRESS};
+    struct th_destination destination = {.address = *address, .tx_flags = TH_TX_NO_ADDRESS};
     if (th_address_is_set(address)) {
         const struct th_port *port = tables->datapath->port;
-        th_path_init(&whereabouts.path, &port->local, address, mac ? mac : unknown);
-        whereabouts.tx_flags = mac || !port->needs_neighbours ? 0 : TH_TX_NO_MAC;
+        th_path_init(&destination.path, &port->local, address, mac ? mac : unknown);
+        destination.tx_flags = mac || !port->needs_neighbours ? 0 : TH_TX_NO_MAC;
     }
-    return whereabouts;
+    return destination;
 }
 
 struct peer_setting {
     struct th_peer *peer;
-    struct th_whereabouts whereabouts;
+    struct th_destination destination;
     bool capture;
 };
 
 static void apply_mac(struct th_worker *worker, void *argument)
 {
     const struct peer_setting *setting = argument;
-    th_peer_place(worker, setting->peer, &setting->whereabouts);
+    th_peer_place(worker, setting->peer, &setting->destination);
 }
 
 int th_tables_set_mac(struct th_tables *tables, struct th_peer *peer, const uint8_t *mac)
 {
     struct peer_setting setting = {.peer = peer,
-                                   .whereabouts = th_whereabouts(tables, &peer->address, mac)};
+                                   .destination = th_destination(tables, &peer->address, mac)};
     return th_tables_call(tables, peer->room, apply_mac, &setting, NULL);
 }
 
@@ -172,6 +164,11 @@ bool th_tables_is_replay(struct th_peer *peer, const struct th_notice *question)
     return mark && question->index < th_mark_load(mark);
 }
 
+static void apply_answer(struct th_worker *worker, void *answer)
+{
+    th_undeclared_answer(&worker->ingress, answer);
+}
+
 void th_tables_answer(struct th_tables *tables, struct th_peer *peer,
                       const struct th_notice *question)
 {
@@ -182,7 +179,7 @@ void th_tables_answer(struct th_tables *tables, struct th_peer *peer,
     else if (question->ssrc != 0)
         answer.lookup.mark =
             th_book_find(th_member_of(peer)->rx_book, TH_MARK_RTCP, question->ssrc);
-    th_tables_call(tables, peer->room, th_undeclared_answer, &answer, NULL);
+    th_tables_call(tables, peer->room, apply_answer, &answer, NULL);
 }
 
 bool th_tables_key_is_wearing(struct th_peer *peer, bool tx)

@@ -6,7 +6,7 @@
 #include "control/error.h"
 #include "control/webrtc/certificate.h"
 #include "control/webrtc/codec.h"
-#include "datapath/settings.h"
+#include "datapath/tables/settings.h"
 #include "net/address.h"
 
 #define TH_TRACKS_MAX 2 /* audio and video */

@@ -13,7 +13,7 @@ from .process import ROOT, program, wait_until
 from .suites import DOUBLE_128, encode_key, new_key
 
 _DROP_STAGES = dict(re.findall(r'X\(\w+,\s*"(\w+)",\s*(LINK|RX|TX),',
-                               (ROOT / "lib/datapath/stats.h").read_text()))
+                               (ROOT / "lib/datapath/runtime/stats.h").read_text()))
 
 
 def _dropped(stats, stage):

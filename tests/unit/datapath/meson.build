@@ -1,8 +1,9 @@
 test('pack', executable('test_pack', 'test_pack.c', dependencies: unit), suite: 'unit')
 
-foreach name : ['numbering', 'timer', 'route']
+foreach name, folder : {'numbering': 'tables', 'timer': 'runtime', 'route': 'tables'}
   test(name, executable('test_' + name, 'test_' + name + '.c',
-    meson.project_source_root() / 'lib/datapath' / name + '.c', dependencies: unit), suite: 'unit')
+    meson.project_source_root() / 'lib/datapath' / folder / name + '.c',
+    dependencies: unit), suite: 'unit')
 endforeach
 
 stage_sources = files('hop.c', 'party.c', 'stage.c', 'wire.c', '../registry/scratch.c')

@@ -1,5 +1,5 @@
 /* The network's and the peers' side of the model. */
-#include "datapath/resync.h"
+#include "datapath/ingress/rx_key.h"
 #include "model.h"
 #include "rtp/rtcp_write.h"
 

@@ -76,7 +76,7 @@ static void join_threads(void)
 {
     atomic_store(&stage.datapath->stopping, true);
     for (unsigned i = 0; i < WORKERS; i++) {
-        th_worker_wake(stage.datapath->workers[i]);
+        th_mailbox_wake(stage.datapath->mailboxes[i]);
         pthread_join(threads[i], NULL);
     }
     stage.datapath->started = false;

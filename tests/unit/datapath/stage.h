@@ -5,7 +5,8 @@
 #pragma once
 
 #include "control/registry/registry.h"
-#include "datapath/worker.h"
+#include "datapath/tables/room.h"
+#include "datapath/worker/loop.h"
 #include "hop.h"
 #include "unit.h"
 

@@ -78,7 +78,7 @@ static void test_a_full_transmit_queue(void)
 static void test_a_full_hand_over_ring(void)
 {
     open_calls();
-    unsigned room = rte_ring_get_capacity(stage.datapath->workers[1]->inbox);
+    unsigned room = rte_ring_get_capacity(stage.datapath->mailboxes[1]->inbox);
     for (unsigned sent = 0; sent < room + 100; sent++) {
         party_send(calls[1].from, 1);
         party_send(calls[0].from, sent % 10 == 0);
@@ -96,7 +96,7 @@ static void test_a_full_hand_over_ring(void)
 static void test_a_full_outbox(void)
 {
     open_calls();
-    unsigned room = rte_ring_get_capacity(stage.datapath->workers[0]->outbox);
+    unsigned room = rte_ring_get_capacity(stage.datapath->mailboxes[0]->outbox);
     struct party *more[] = {subscriber("one"), subscriber("one")};
     party_send(calls[1].from, 1000);
     turns(0);
@@ -142,7 +142,7 @@ static void test_a_full_event_ring(void)
 {
     open_calls();
     th_datapath_listen(stage.datapath, TH_NOTICE_BYE, hear, NULL);
-    unsigned room = rte_ring_get_capacity(stage.datapath->notices[TH_LANE_EVENTS]);
+    unsigned room = rte_ring_get_capacity(stage.datapath->notices.rings[TH_QUEUE_EVENTS]);
     for (unsigned i = 0; i < room + 7; i++)
         say_bye(calls[i % WORKERS].from);
     CU_ASSERT_EQUAL(counted(TH_COUNT_NOTICES_LOST), 7);
@@ -165,7 +165,7 @@ static void test_full_rings_of_frames_for_the_control_core(void)
     open_calls();
     th_datapath_listen(stage.datapath, TH_NOTICE_SESSION, hear, NULL);
     must(th_registry_capture(stage.registry, "one", calls[1].to->name, hear, NULL, &fault) == 0);
-    unsigned room = rte_ring_get_capacity(stage.datapath->notices[TH_LANE_SESSION]);
+    unsigned room = rte_ring_get_capacity(stage.datapath->notices.rings[TH_QUEUE_SESSION]);
     for (unsigned i = 0; i < 10; i++) {
         stage_advance(10 * TH_MS);
         send_stun(100);

@@ -3,7 +3,7 @@
 #include <sanitizer/asan_interface.h>
 
 #include "control/tables/internal.h"
-#include "datapath/resync.h"
+#include "datapath/ingress/rx_key.h"
 #include "party.h"
 
 static unsigned warnings;

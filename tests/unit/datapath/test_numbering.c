@@ -1,7 +1,7 @@
 /* The outgoing indexes, against a model that remembers every index it has seen. */
 #include <stdlib.h>
 
-#include "datapath/numbering.h"
+#include "datapath/tables/numbering.h"
 #include "unit.h"
 
 #define FIRST_POSITION 100000

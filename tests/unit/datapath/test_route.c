@@ -1,6 +1,6 @@
 /* The route table, against a list. */
-#include "datapath/route.h"
-#include "datapath/table.h"
+#include "datapath/tables/room.h"
+#include "datapath/tables/route.h"
 #include "unit.h"
 
 #define ROUTES 200

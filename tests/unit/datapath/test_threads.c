@@ -1,7 +1,7 @@
 /* The rings, the routes and the commands, with real workers. devtools/races runs it under TSan. */
 #include <unistd.h>
 
-#include "datapath/command.h"
+#include "datapath/worker/command.h"
 #include "party.h"
 
 #define PATIENCE (60 * TH_SECOND)

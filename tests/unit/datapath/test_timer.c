@@ -2,7 +2,7 @@
 #include <stdbool.h>
 #include <string.h>
 
-#include "datapath/timer.h"
+#include "datapath/runtime/timer.h"
 #include "unit.h"
 
 #define TIMERS 50
@@ -34,9 +34,9 @@ static void meddle(void)
         earliest[i] = due;
 }
 
-static void fire(struct th_worker *worker, struct th_timer *timer)
+static void fire(void *context, struct th_timer *timer)
 {
-    (void)worker;
+    (void)context;
     size_t i = (size_t)(timer - timers);
     CU_ASSERT(earliest[i] && now >= earliest[i]);
     earliest[i] = 0;
@@ -60,7 +60,7 @@ static void test_timers_fire_once_and_on_time(void)
     for (unsigned step = 0; step < 30000; step++) {
         meddle();
         now += unit_random(&seed) % (step % 500 ? 3 * TH_MS : 4 * TH_SECOND);
-        th_wheel_run(&wheel, NULL, now);
+        th_wheel_run(&wheel, now);
 
         unsigned armed = 0;
         bool on_time = true;

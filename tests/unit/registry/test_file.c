@@ -1,5 +1,5 @@
 /* The configuration file beside the API, and the stored format. */
-#include "datapath/route.h"
+#include "datapath/tables/route.h"
 #include "rig.h"
 
 #define SSRC(number) "'publish': [{'ssrc': " #number "}]"

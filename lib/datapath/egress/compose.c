@@ -1,0 +1,90 @@
+#include "datapath/egress/compose.h"
+
+#include "rtp/extension.h"
+
+/* The subscriber's id for the publisher's `id`; 0 if either has not declared it. */
+static uint8_t translate(const struct th_extmap *from, const struct th_extmap *to, uint8_t id)
+{
+    for (unsigned i = 0; i < from->count; i++) {
+        if (from->ids[i] != id)
+            continue;
+        for (unsigned j = 0; j < to->count; j++) {
+            if (to->uris[j] == from->uris[i])
+                return to->ids[j];
+        }
+    }
+    return 0;
+}
+
+static size_t keep(const struct th_peer *subscriber, struct th_element *elements, size_t count,
+                   struct th_element element)
+{
+    if (element.id == 0 ||
+        (!subscriber->extmap->allow_two_byte && th_element_needs_two_bytes(&element)))
+        return count;
+    elements[count] = element;
+    return count + 1;
+}
+
+bool th_map_extensions(struct th_egress *egress, const struct th_opened_packet *packet,
+                       const struct th_leg *leg)
+{
+    const struct th_peer *subscriber = leg->peer;
+    const struct th_known_ids *ids = &subscriber->ids;
+    const char *mid = th_leg_mid(leg);
+
+    /*
+     * Each hop has its own transport-wide numbers. Ours is written first, so that its offset is
+     * fixed.
+     */
+    static const uint8_t blank[2];
+    struct th_element elements[TH_EXTENSIONS_MAX + 2];
+    size_t count = keep(subscriber, elements, 0, (struct th_element){blank, ids->twcc, 2});
+    bool has_twcc = count != 0;
+    if (mid)
+        count = keep(subscriber, elements, count,
+                     (struct th_element){(const uint8_t *)mid, ids->mid, (uint8_t)strlen(mid)});
+
+    struct th_element_reader reader = th_elements(packet->plain, packet->header_len);
+    struct th_element element;
+    while (count < RTE_DIM(elements) && th_element_next(&reader, &element)) {
+        element.id = translate(packet->stream->peer->extmap, subscriber->extmap, element.id);
+        if (element.id != ids->twcc && !(mid && element.id == ids->mid))
+            count = keep(subscriber, elements, count, element);
+    }
+
+    struct th_mapped_header *mapped = &egress->mapped;
+    size_t start = th_rtp_csrc_end(packet->plain);
+    size_t block_len = 0;
+    memcpy(mapped->bytes, packet->plain, start);
+    mapped->bytes[0] &= ~TH_RTP_EXTENSION;
+    mapped->twcc_at = 0;
+    mapped->extmap = NULL;
+    if (count) {
+        uint8_t *block = mapped->bytes + start;
+        block_len = th_elements_write(block, TH_DATAGRAM_MAX - start, elements, count);
+        if (block_len == 0)
+            return false;
+        mapped->bytes[0] |= TH_RTP_EXTENSION;
+        if (has_twcc)
+            mapped->twcc_at = (uint16_t)(start + (th_load16(block) == TH_PROFILE_ONE_BYTE ? 5 : 6));
+    }
+    mapped->len = (uint16_t)(start + block_len);
+    if (!mid)
+        mapped->extmap = subscriber->extmap;
+    return true;
+}
+
+size_t th_compose_seal_now(struct th_egress *egress, const struct th_peer *peer, uint8_t *rtp,
+                           size_t header_len, struct th_body body, uint64_t index)
+{
+    size_t len = 0;
+    enum th_drop outcome =
+        th_compose_seal(&egress->single, peer, rtp, header_len, body, index, &len);
+    if (outcome == TH_ACCEPTED && !th_batch_seal(&egress->single))
+        outcome = TH_DROP_CRYPTO_FAILED;
+    if (outcome == TH_ACCEPTED)
+        return len;
+    th_drop(egress->runtime, outcome);
+    return 0;
+}

@@ -1,0 +1,147 @@
+/*
+ * Builds a packet as one subscriber gets it: header, OHB, seal and EKT field. A retransmission runs
+ * the same code on the same inputs, and so has the same bytes.
+ */
+#pragma once
+
+#include "datapath/egress/egress.h"
+#include "rtp/extension.h"
+#include "srtp/ekt_field.h"
+
+/* A packet's header with the subscriber's extensions, before its SEQ, marker and type are set. */
+struct th_header {
+    const uint8_t *bytes; /* at least 32 are readable */
+    size_t len;
+    size_t twcc_at; /* where the transport-wide number goes; 0 if nowhere */
+};
+
+/*
+ * Rewrites the publisher's extensions for the leg, into egress->mapped. False if they do not fit.
+ */
+bool th_map_extensions(struct th_egress *egress, const struct th_opened_packet *packet,
+                       const struct th_leg *leg);
+
+/*
+ * Finds the header that the leg starts from, and returns false if the packet would pass the MTU. A
+ * mapped header is reused for the next leg, so clear egress->mapped.extmap for each new packet.
+ */
+static inline bool th_compose_start(struct th_egress *egress, const struct th_opened_packet *packet,
+                                    const struct th_leg *leg, struct th_header *header)
+{
+    const struct th_extmap *extmap = leg->peer->extmap;
+    if (th_likely(!extmap || !packet->stream->peer->extmap)) {
+        *header = (struct th_header){packet->plain, packet->header_len, 0};
+    } else {
+        const struct th_mapped_header *mapped = &egress->mapped;
+        if (th_unlikely(mapped->extmap != extmap || th_leg_mid(leg)) &&
+            !th_map_extensions(egress, packet, leg))
+            return false;
+        *header = (struct th_header){mapped->bytes, mapped->len, mapped->twcc_at};
+    }
+    return header->len + packet->payload_len <= leg->peer->path.max_payload;
+}
+
+/* RFC 5761 4: with a marker, payload types 64 to 95 would be taken for RTCP. */
+static inline bool th_sets_marker(const struct th_leg *leg, const uint8_t *rtp)
+{
+    return leg->marker == TH_MARKER_SET && (th_rtp_pt(rtp) < 64 || th_rtp_pt(rtp) > 95);
+}
+
+/* Writes the header, and returns its marker, PT and SEQ. */
+static inline uint32_t th_compose_header(uint8_t *rtp, const struct th_header *header,
+                                         const struct th_leg *leg, uint64_t index,
+                                         uint16_t twcc_number)
+{
+    uint32_t word = (th_load32(header->bytes) & ~TH_FIELD_SEQ) | (uint16_t)index;
+    if (th_unlikely(leg->marker != TH_MARKER_KEEP))
+        word =
+            th_sets_marker(leg, header->bytes) ? word | TH_FIELD_MARKER : word & ~TH_FIELD_MARKER;
+    if (th_unlikely(leg->extra)) {
+        int pt = th_pt_lookup(&leg->extra->options->payload_types, th_rtp_pt(header->bytes));
+        if (pt >= 0)
+            word = (word & ~TH_FIELD_PT) | (uint32_t)pt << 16;
+    }
+    if (th_likely(header->len <= 32))
+        memcpy(rtp, header->bytes, 32);
+    else
+        memcpy(rtp, header->bytes, header->len);
+    th_store32(rtp, word);
+    /* Implementations of RFC 6904 disagree about padding between elements, but not at the end. */
+    if (th_unlikely(leg->peer->tx.encrypts_elements) && !header->twcc_at)
+        th_elements_pack(rtp, header->len);
+    if (header->twcc_at)
+        th_store16(rtp + header->twcc_at, twcc_number);
+    return word & 0xffffff;
+}
+
+/* What is still to be sealed behind a header. */
+struct th_body {
+    const uint8_t *payload;
+    size_t len;
+    const uint8_t *ekt; /* NULL: a Short field, if the peer takes EKT */
+    size_t ekt_len;
+};
+
+/*
+ * The payload that all subscribers share. The first call writes the OHB behind it, for the header
+ * `fields` of that subscriber.
+ */
+static inline struct th_body th_compose_shared_body(struct th_opened_packet *packet, bool is_double,
+                                                    uint32_t fields)
+{
+    uint8_t *payload = packet->plain + packet->header_len;
+    if (is_double && packet->ohb_len == 0) {
+        unsigned needs = th_ohb_needs(packet->original, fields);
+        packet->ohb_needs = (uint8_t)needs;
+        packet->ohb_len =
+            (uint8_t)th_ohb_write(payload + packet->payload_len, packet->original, needs);
+    }
+    return (struct th_body){payload, (size_t)packet->payload_len + packet->ohb_len,
+                            packet->ekt_len ? packet->ekt : NULL, packet->ekt_len};
+}
+
+/* The shared payload where its OHB serves this subscriber too, else a copy at `to`. */
+static inline struct th_body th_compose_body(struct th_opened_packet *packet, bool is_double,
+                                             uint8_t *to, uint32_t fields)
+{
+    struct th_body body = th_compose_shared_body(packet, is_double, fields);
+    unsigned needs = th_ohb_needs(packet->original, fields);
+    if (is_double && needs != packet->ohb_needs) {
+        body.payload = memcpy(to, body.payload, packet->payload_len);
+        body.len =
+            packet->payload_len + th_ohb_write(to + packet->payload_len, packet->original, needs);
+    }
+    return body;
+}
+
+/* Adds the seal to `batch`, and gives the length of the finished datagram. */
+static inline enum th_drop th_compose_seal(struct th_batch *batch, const struct th_peer *peer,
+                                           uint8_t *rtp, size_t header_len, struct th_body body,
+                                           uint64_t index, size_t *len)
+{
+    static const uint8_t short_field = TH_EKT_SHORT;
+    size_t room = peer->path.max_payload;
+    bool ekt = th_unlikely(peer->tx_flags & TH_TX_EKT);
+    if (ekt) {
+        if (!body.ekt) {
+            body.ekt = &short_field;
+            body.ekt_len = 1;
+        }
+        if (body.ekt_len > room)
+            return TH_DROP_TOO_BIG;
+        room -= body.ekt_len;
+    }
+    enum th_status status = th_batch_add_seal(batch, &peer->tx, rtp, room, header_len, body.payload,
+                                              body.len, index, len);
+    if (th_unlikely(status != TH_OK))
+        return status == TH_TOO_BIG ? TH_DROP_TOO_BIG : TH_DROP_UNSEALABLE;
+    if (ekt) {
+        memcpy(rtp + *len, body.ekt, body.ekt_len);
+        *len += body.ekt_len;
+    }
+    return TH_ACCEPTED;
+}
+
+/* Seals at once. If that fails it counts the drop and returns 0, else the datagram's length. */
+size_t th_compose_seal_now(struct th_egress *egress, const struct th_peer *peer, uint8_t *rtp,
+                           size_t header_len, struct th_body body, uint64_t index);

@@ -1,0 +1,48 @@
+/* The state with which a worker seals and sends. Any stage that sends is given this. */
+#pragma once
+
+#include "datapath/runtime/mailbox.h"
+#include "datapath/tables/packet.h"
+#include "port/port.h"
+
+#define TH_TX_BURST 32
+#define TH_HELD_MAX 1024
+
+_Static_assert(TH_TX_BURST <= TH_BATCH_MAX, "a burst is one batch");
+
+/* A sealed frame that waits for its next hop's MAC. */
+struct th_held_frame {
+    struct rte_mbuf *frame;
+    struct th_peer *peer;
+    uint64_t since;
+};
+
+/* A packet's header as one kind of subscriber gets it, kept for the next subscriber. */
+struct th_mapped_header {
+    const struct th_extmap *extmap; /* the map that it was written for; NULL if none is kept */
+    uint16_t len;
+    uint16_t twcc_at; /* where the transport-wide number goes; 0 if nowhere */
+    uint8_t bytes[TH_PACKET_ROOM];
+};
+
+struct th_egress {
+    struct th_runtime *runtime;
+    struct th_port *port;
+    struct th_crypto *crypto;
+    struct th_mailbox *sender; /* of the worker that sends for this one; NULL if it has a queue */
+    unsigned queue;
+    uint64_t cname; /* of the relay's own RTCP; random, as RFC 7022 asks */
+
+    uint64_t out_bytes;
+    unsigned out_count;
+    unsigned spare_count;
+    struct rte_mbuf *out[TH_TX_BURST]; /* to be sent once `seals` has run */
+    struct rte_mbuf *spares[TH_TX_BURST];
+    struct th_batch seals;
+    struct th_batch single; /* for the packet that cannot wait for its burst */
+    struct th_mapped_header mapped;
+
+    struct th_timer held_timer;
+    unsigned held_count;
+    struct th_held_frame held[TH_HELD_MAX];
+};

@@ -1,0 +1,15 @@
+/* What a peer's RTCP says of the path to it. */
+#pragma once
+
+#include "datapath/egress/egress.h"
+#include "rtp/rtcp_write.h"
+
+/* A report block about a stream that the peer subscribes to. */
+void th_downlink_report(struct th_peer *peer, const struct th_stream *stream,
+                        const struct th_report_block *block, uint64_t now);
+
+void th_downlink_feedback(struct th_peer *peer, struct th_twcc_reader *reader, uint64_t now);
+
+/* RFC 3611 4.4 and 4.5, which give the round trip to a peer that is sent no sender reports. */
+void th_downlink_extended_report(struct th_egress *egress, struct th_peer *peer,
+                                 const struct th_rtcp *xr);

@@ -1,0 +1,23 @@
+#include "datapath/ingress/prefetch.h"
+
+void th_prefetch_observed(const struct th_stream *stream)
+{
+    const struct th_peer *peer = stream->peer;
+    th_prefetch(&stream->setup);
+    th_prefetch(&stream->reception.arrival);
+    th_prefetch(&stream->live);
+    th_prefetch(peer);
+    th_prefetch(&peer->report_due);
+}
+
+void th_prefetch_observed_state(const struct th_stream *stream, uint64_t position)
+{
+    const struct th_repair *repair = stream->setup.repair;
+    th_prefetch(stream->setup.spec);
+    if (stream->peer->twcc)
+        th_prefetch(stream->peer->twcc);
+    if (repair) {
+        th_prefetch(&repair->gaps);
+        th_prefetch(&repair->entries[position % TH_REPLAY_WINDOW]);
+    }
+}

@@ -1,0 +1,109 @@
+#include "datapath/ingress/undeclared.h"
+
+#include "datapath/ingress/open.h"
+#include "datapath/ingress/resync.h"
+#include "datapath/ingress/rtcp_in.h"
+
+/* A learned stream that has been silent for this long gives way to a new one. */
+#define LEARNED_IDLE (5 * TH_SECOND)
+/*
+ * The pause after a refusal. Without it, each packet of that SSRC would cost the control core a
+ * change.
+ */
+#define LEARN_PAUSE TH_SECOND
+
+static uint32_t *find_unknown(struct th_unknown_ssrcs *unknown, uint32_t ssrc)
+{
+    for (unsigned i = 0; i < unknown->count; i++)
+        if (unknown->ssrcs[i] == ssrc)
+            return &unknown->ssrcs[i];
+    return NULL;
+}
+
+static void forget_unknown(struct th_unknown_ssrcs *unknown, uint32_t *at)
+{
+    unknown->count--;
+    memmove(at, at + 1, (size_t)(unknown->ssrcs + unknown->count - at) * sizeof(*at));
+}
+
+static void note_unknown(struct th_unknown_ssrcs *unknown, uint32_t ssrc)
+{
+    if (find_unknown(unknown, ssrc))
+        return;
+    if (unknown->count == TH_UNKNOWN_SSRCS)
+        forget_unknown(unknown, unknown->ssrcs);
+    unknown->ssrcs[unknown->count++] = ssrc;
+}
+
+/* Whether the peer may learn one more stream, if need be in place of the one that it names. */
+static bool find_place(const struct th_peer *peer, uint64_t now, struct th_notice *question)
+{
+    const struct th_stream *idlest = NULL;
+    unsigned learned = 0;
+    for (uint32_t i = 0; i < peer->stream_count; i++) {
+        const struct th_stream *stream = peer->streams[i];
+        if (stream->role != TH_ROLE_MEDIA || !stream->setup.spec->learned)
+            continue;
+        learned++;
+        if (!idlest || stream->heard < idlest->heard)
+            idlest = stream;
+    }
+    if (learned < peer->learn_ssrcs)
+        return true;
+    if (!idlest || now - idlest->heard < LEARNED_IDLE)
+        return false;
+    question->replaces = true;
+    question->replaced_ssrc = idlest->ssrc;
+    return true;
+}
+
+enum th_drop th_undeclared_rtp(struct th_ingress *ingress, struct th_peer *peer,
+                               struct th_arrival *arrival, uint8_t *plain)
+{
+    struct th_notice question = {.ssrc = th_rtp_ssrc(arrival->data)};
+    const struct th_stream *taken = th_room_stream(ingress->routes, peer->room, question.ssrc);
+    bool may_learn = peer->learn_ssrcs && !taken && ingress->runtime->now >= peer->learn_after &&
+                     find_place(peer, ingress->runtime->now, &question);
+    /* Opening is skipped where its result could neither teach an SSRC nor add one to the list. */
+    if ((taken && taken->peer == peer) ||
+        (!may_learn && find_unknown(&peer->unknown, question.ssrc)) ||
+        !th_resync_try(ingress, peer, arrival, plain, &question.index))
+        return TH_DROP_AUTH;
+    note_unknown(&peer->unknown, question.ssrc);
+    return may_learn ? th_defer(ingress, peer, arrival, question) : TH_DROP_UNKNOWN_STREAM;
+}
+
+void th_undeclared_answer(struct th_ingress *ingress, const struct th_undeclared_answer *answer)
+{
+    const struct th_notice *question = answer->question;
+    struct th_peer *peer = answer->peer;
+    if (!question->rtcp && answer->refusal == TH_DROP_UNKNOWN_STREAM)
+        peer->learn_after = ingress->runtime->now + LEARN_PAUSE;
+    for (struct th_deferred *d = ingress->deferred; d < ingress->deferred + ingress->deferred_count;
+         d++) {
+        if (d->peer != peer || d->ssrc != question->ssrc || d->index != question->index ||
+            d->rtcp != question->rtcp)
+            continue;
+        th_deferred_finish(ingress, d,
+                           d->rtcp ? th_rtcp_receive(ingress, peer, &d->arrival, ingress->plain[0],
+                                                     &answer->lookup)
+                                   : answer->refusal);
+        return;
+    }
+}
+
+void th_undeclared_resume(struct th_ingress *ingress, struct th_stream *stream)
+{
+    struct th_peer *peer = stream->peer;
+    uint32_t *listed = find_unknown(&peer->unknown, stream->ssrc);
+    if (listed)
+        forget_unknown(&peer->unknown, listed);
+    for (unsigned i = 0; peer->deferred_count && i < ingress->deferred_count;) {
+        struct th_deferred *d = &ingress->deferred[i];
+        if (d->peer == peer && d->ssrc == stream->ssrc && !d->rtcp)
+            th_deferred_finish(ingress, d,
+                               th_open_single(ingress, stream, &d->arrival, ingress->plain[0]));
+        else
+            i++;
+    }
+}

@@ -1,0 +1,114 @@
+#include "datapath/repair/history.h"
+
+#include <emmintrin.h>
+
+static size_t whole_lines(size_t len)
+{
+    return (len + 63) & ~(size_t)63;
+}
+
+/* Few entries are ever read, so their whole lines bypass the cache, where they would evict keys. */
+static void copy_past_cache(uint8_t *to, const uint8_t *from, size_t len)
+{
+    size_t whole = len & ~(size_t)63;
+    for (size_t at = 0; at < whole; at += sizeof(__m128i))
+        _mm_stream_si128((__m128i *)(to + at), _mm_loadu_si128((const __m128i *)(from + at)));
+    memcpy(to + whole, from + whole, len - whole);
+}
+
+void th_history_open(struct th_history *history, struct th_opened_packet *packet, uint64_t now)
+{
+    const struct th_stream *stream = packet->stream;
+    /* Under double a publisher's FEC covers the packets as they were on the wire. */
+    size_t wire_len = stream->setup.spec->fec.present && stream->peer->is_double && packet->wire
+                          ? packet->wire_len
+                          : 0;
+    size_t plain_len = (size_t)packet->header_len + packet->payload_len;
+    size_t data_len = plain_len + TH_OHB_MAX + packet->ekt_len + wire_len;
+    size_t most = whole_lines(sizeof(struct th_history_entry) + data_len +
+                              stream->leg_count * sizeof(struct th_twcc_number));
+    if (th_unlikely(most > history->size / 4))
+        return;
+    uint64_t at = history->head % history->size;
+    if (at + most > history->size) {
+        history->head += history->size - at;
+        at = 0;
+    }
+
+    struct th_history_entry *entry = (struct th_history_entry *)(history->log + at);
+    uint8_t *data = (uint8_t *)(entry + 1);
+    *entry = (struct th_history_entry){
+        .position = packet->position,
+        .time = now,
+        .twcc_numbers = (struct th_twcc_number *)(data + data_len),
+        .original = packet->original,
+        .header_len = packet->header_len,
+        .payload_len = packet->payload_len,
+        .ekt_len = packet->ekt_len,
+        .wire_len = (uint16_t)wire_len,
+    };
+    copy_past_cache(data, packet->plain, plain_len);
+    data += plain_len + TH_OHB_MAX;
+    if (packet->ekt_len)
+        memcpy(data, packet->ekt, packet->ekt_len);
+    if (wire_len)
+        memcpy(data + packet->ekt_len, packet->wire, wire_len);
+    stream->setup.repair->entries[packet->position % TH_REPLAY_WINDOW] = history->head;
+    packet->entry = entry;
+}
+
+void th_history_close(struct th_history *history, const struct th_history_entry *entry)
+{
+    const uint8_t *end = (const uint8_t *)(entry->twcc_numbers + entry->twcc_count);
+    history->head += whole_lines((size_t)(end - (const uint8_t *)entry));
+}
+
+bool th_history_find(struct th_history *history, struct th_stream *stream, uint64_t position,
+                     uint64_t now, struct th_opened_packet *packet)
+{
+    /* For an older position, the numbering cannot tell whether the packet would still be the same.
+     */
+    if (!stream->setup.repair || stream->window.next - position - 1 >= TH_REPLAY_WINDOW)
+        return false;
+    uint64_t at = stream->setup.repair->entries[position % TH_REPLAY_WINDOW];
+    if (at == 0 || history->head - at > history->size)
+        return false;
+    struct th_history_entry *entry = (struct th_history_entry *)(history->log + at % history->size);
+    if (entry->position != position || now - entry->time > TH_HISTORY_AGE)
+        return false;
+
+    uint8_t *plain = (uint8_t *)(entry + 1);
+    const uint8_t *ekt = plain + entry->header_len + entry->payload_len + TH_OHB_MAX;
+    *packet = (struct th_opened_packet){
+        .stream = stream,
+        .plain = plain,
+        .position = position,
+        .original = entry->original,
+        .header_len = entry->header_len,
+        .payload_len = entry->payload_len,
+        .wire_len = entry->wire_len,
+        .ekt_len = entry->ekt_len,
+        .wire = ekt + entry->ekt_len,
+        .ekt = ekt,
+        .entry = entry,
+    };
+    return true;
+}
+
+bool th_history_twcc_number(const struct th_history_entry *entry, uint32_t serial, uint16_t *number)
+{
+    uint32_t low = 0;
+    uint32_t high = entry->twcc_count;
+    while (low < high) {
+        uint32_t middle = (low + high) / 2;
+        if (entry->twcc_numbers[middle].serial == serial) {
+            *number = entry->twcc_numbers[middle].number;
+            return true;
+        }
+        if (entry->twcc_numbers[middle].serial < serial)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return false;
+}

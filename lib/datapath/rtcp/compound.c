@@ -1,0 +1,180 @@
+#include "datapath/rtcp/compound.h"
+
+#include "datapath/egress/rtcp_out.h"
+#include "datapath/feedback/downlink.h"
+#include "datapath/feedback/requests.h"
+#include "datapath/repair/retransmit.h"
+#include "datapath/runtime/notify.h"
+#include "datapath/selection/select.h"
+#include "rtp/xr.h"
+
+/* A few bytes of transport-wide feedback can cover 65,535 packets, and reading them takes time. */
+#define STATUSES_PER_DATAGRAM 4096
+
+/* A compound that is being read. */
+struct compound {
+    struct th_egress *egress;
+    struct th_history *history;
+    struct th_routes *routes;
+    struct th_peer *peer;
+    const uint8_t *data;
+    size_t len;
+    unsigned statuses_left;
+};
+
+/* The media stream with this SSRC if the peer publishes it, since only then may it report on it. */
+static struct th_stream *own_stream(const struct compound *compound, uint32_t ssrc)
+{
+    struct th_stream *stream = th_room_stream(compound->routes, compound->peer->room, ssrc);
+    return stream && stream->peer == compound->peer && stream->role == TH_ROLE_MEDIA ? stream
+                                                                                     : NULL;
+}
+
+/* The peer's leg on `ssrc`, or NULL. A peer may ask only about streams that it subscribes to. */
+static struct th_leg *subscription(const struct compound *compound, uint32_t ssrc,
+                                   struct th_stream **stream)
+{
+    *stream = th_room_stream(compound->routes, compound->peer->room, ssrc);
+    return *stream ? th_leg_find(*stream, compound->peer) : NULL;
+}
+
+/* Subscribers tie a publisher's streams together by this CNAME, for lip sync. */
+static void copy_cname(const struct compound *compound, uint32_t ssrc,
+                       struct th_rtcp_writer *writer)
+{
+    struct th_rtcp_reader reader = th_rtcp_packets(compound->data, compound->len);
+    struct th_rtcp packet;
+    while (th_rtcp_next(&reader, &packet)) {
+        size_t len = 0;
+        const uint8_t *cname =
+            packet.type == TH_RTCP_SDES ? th_rtcp_cname(&packet, ssrc, &len) : NULL;
+        if (cname) {
+            th_rtcp_write_cname(writer, ssrc, cname, len);
+            return;
+        }
+    }
+}
+
+static void on_sender_report(const struct compound *compound, const struct th_rtcp *packet)
+{
+    struct th_stream *stream = own_stream(compound, th_rtcp_sender(packet));
+    struct th_sender_info info = th_rtcp_sender_info(packet);
+    /* At most one report a datagram is passed on, so RTCP is amplified no more than media is. */
+    uint64_t datagram = th_stat_read(&compound->peer->rx_packets);
+    if (!stream || stream->sr_datagram == datagram)
+        return;
+    stream->sr_datagram = datagram;
+    th_reception_sender_report(&stream->reception, info.ntp, compound->egress->runtime->now);
+    stream->sr_ntp = info.ntp;
+
+    struct th_rtcp_draft draft;
+    struct th_rtcp_writer *writer = th_rtcp_draft(&draft);
+    th_rtcp_write_report(writer, stream->ssrc, &info, NULL, 0);
+    copy_cname(compound, stream->ssrc, writer);
+    th_rtcp_send_on(compound->egress, stream, writer, false);
+}
+
+static void on_report_blocks(const struct compound *compound, const struct th_rtcp *packet)
+{
+    for (size_t i = 0; i < packet->count; i++) {
+        struct th_report_block block = th_rtcp_block(packet, i);
+        struct th_stream *stream = NULL;
+        if (subscription(compound, block.ssrc, &stream))
+            th_downlink_report(compound->peer, stream, &block, compound->egress->runtime->now);
+    }
+}
+
+static void on_bye(const struct compound *compound, const struct th_rtcp *packet)
+{
+    struct th_runtime *runtime = compound->egress->runtime;
+    for (size_t i = 0; i < packet->count; i++) {
+        struct th_stream *stream = own_stream(compound, th_rtcp_bye_ssrc(packet, i));
+        /* Every subscriber is told, so a repeat is ignored until the stream has flowed again. */
+        if (!stream || stream->bye_at == stream->window.next + 1)
+            continue;
+        stream->bye_at = stream->window.next + 1;
+        struct th_rtcp_draft draft;
+        struct th_rtcp_writer *writer = th_rtcp_draft(&draft);
+        th_rtcp_write_report(writer, stream->ssrc, NULL, NULL, 0);
+        copy_cname(compound, stream->ssrc, writer);
+        th_rtcp_write_bye(writer, &stream->ssrc, 1);
+        th_rtcp_send_on(compound->egress, stream, writer, true);
+
+        if (stream->setup.repair)
+            stream->setup.repair->gaps.count = 0;
+        th_select_silent(runtime, stream);
+        th_notify(runtime, (struct th_notice){.kind = TH_NOTICE_BYE,
+                                              .peer = stream->peer->id,
+                                              .ssrc = stream->ssrc});
+    }
+}
+
+/* A subscriber who is not being sent the stream will get a keyframe anyway when that changes. */
+static void on_keyframe_request(const struct compound *compound, uint32_t ssrc, bool by_fir)
+{
+    struct th_stream *stream = NULL;
+    const struct th_leg *leg = subscription(compound, ssrc, &stream);
+    if (leg && !leg->hold)
+        th_request_keyframe(compound->egress->runtime, stream, by_fir);
+}
+
+static void on_transport_feedback(struct compound *compound, const struct th_rtcp *packet)
+{
+    struct th_twcc_reader reader;
+    if (!th_twcc_read(&reader, packet) || reader.remaining > compound->statuses_left)
+        return;
+    compound->statuses_left -= reader.remaining;
+    th_downlink_feedback(compound->peer, &reader, compound->egress->runtime->now);
+}
+
+static void on_feedback(struct compound *compound, const struct th_rtcp *packet)
+{
+    struct th_stream *stream = NULL;
+    if (th_rtcp_is_twcc(packet)) {
+        on_transport_feedback(compound, packet);
+    } else if (th_rtcp_is_nack(packet)) {
+        struct th_leg *leg = subscription(compound, th_rtcp_media(packet), &stream);
+        if (leg)
+            th_retransmit(compound->egress, compound->history, stream, leg, packet);
+    } else if (th_rtcp_is_pli(packet)) {
+        on_keyframe_request(compound, th_rtcp_media(packet), false);
+    } else if (th_rtcp_is_fir(packet)) {
+        for (size_t i = 0; i < th_rtcp_fir_count(packet); i++)
+            on_keyframe_request(compound, th_rtcp_fir(packet, i).ssrc, true);
+    }
+}
+
+bool th_compound_is_well_formed(const uint8_t *data, size_t len)
+{
+    struct th_rtcp_reader reader = th_rtcp_packets(data, len);
+    struct th_rtcp packet;
+    while (th_rtcp_next(&reader, &packet)) {
+        struct th_twcc_reader statuses;
+        struct th_xr_times times;
+        if ((th_rtcp_is_twcc(&packet) && !th_twcc_read(&statuses, &packet)) ||
+            (packet.type == TH_RTCP_XR && !th_xr_read(&packet, 0, &times)))
+            return false;
+    }
+    return !reader.malformed;
+}
+
+void th_compound_read(struct th_egress *egress, struct th_history *history,
+                      struct th_routes *routes, struct th_peer *peer, const uint8_t *data,
+                      size_t len)
+{
+    struct compound compound = {egress, history, routes, peer, data, len, STATUSES_PER_DATAGRAM};
+    struct th_rtcp_reader reader = th_rtcp_packets(data, len);
+    struct th_rtcp packet;
+    while (th_rtcp_next(&reader, &packet)) {
+        if (packet.type == TH_RTCP_SR)
+            on_sender_report(&compound, &packet);
+        if (packet.type == TH_RTCP_SR || packet.type == TH_RTCP_RR)
+            on_report_blocks(&compound, &packet);
+        else if (packet.type == TH_RTCP_BYE)
+            on_bye(&compound, &packet);
+        else if (packet.type == TH_RTCP_XR)
+            th_downlink_extended_report(egress, peer, &packet);
+        else if (packet.type == TH_RTCP_RTPFB || packet.type == TH_RTCP_PSFB)
+            on_feedback(&compound, &packet);
+    }
+}

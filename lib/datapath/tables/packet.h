@@ -1,0 +1,35 @@
+/* An RTP packet whose outer layer is open. */
+#pragma once
+
+#include "datapath/tables/stream.h"
+#include "srtp/batch.h"
+#include "srtp/ohb.h"
+
+/* Holds any datagram that is received or rebuilt, and what fixed-size moves touch beyond it. */
+#define TH_PACKET_ROOM 2176
+#define TH_DATAGRAM_MAX 2048
+
+struct th_history_entry;
+
+struct th_opened_packet {
+    struct th_stream *stream;
+    uint8_t *plain; /* header and payload, with room for an OHB behind them */
+    uint64_t position;
+    uint32_t original; /* double: the marker, PT and SEQ that the sender wrote */
+    uint16_t header_len;
+    uint16_t payload_len; /* without the OHB */
+
+    /* The OHB that stands behind the payload. The first subscriber chooses; most want the same. */
+    uint8_t ohb_len; /* 0 until then */
+    uint8_t ohb_needs;
+
+    uint8_t temporal_id;
+    bool starts_frame;
+    bool recovered; /* rebuilt from RTX or FEC */
+
+    uint16_t wire_len; /* the EKT field included */
+    uint16_t ekt_len;
+    const uint8_t *wire; /* as it arrived; NULL if it was rebuilt in the clear */
+    const uint8_t *ekt;
+    struct th_history_entry *entry; /* in the history, or NULL */
+};

@@ -1,0 +1,161 @@
+/* A peer as its worker holds it: its keys, its address, and what is known of its path. */
+#pragma once
+
+#include "datapath/runtime/runtime.h"
+#include "datapath/tables/numbering.h"
+#include "datapath/tables/rtcp_window.h"
+#include "datapath/tables/settings.h"
+#include "net/frame.h"
+#include "rtp/twcc.h"
+#include "srtp/layer.h"
+
+#define TH_UNKNOWN_SSRCS 8
+
+struct th_room;
+struct th_stream;
+
+/* The header extensions that a peer declared. A URI is known by 64 bits of its SHA-256. */
+struct th_extmap {
+    bool allow_two_byte;
+    uint8_t count;
+    uint8_t ids[TH_EXTENSIONS_MAX];
+    uint64_t uris[TH_EXTENSIONS_MAX];
+};
+
+/* The ids of the extensions that the relay reads or writes; 0 if not declared. */
+struct th_known_ids {
+    uint8_t twcc;
+    uint8_t mid;
+    uint8_t audio_level;
+    uint8_t frame_marking;
+};
+
+/* SSRCs that opened under a peer's key but are not its streams, the latest last. */
+struct th_unknown_ssrcs {
+    uint32_t ssrcs[TH_UNKNOWN_SSRCS];
+    uint8_t count;
+};
+
+/* What decides whether a roaming peer has moved. */
+struct th_moves {
+    struct th_timer timer;         /* armed while the candidate waits for RTP to fall silent */
+    uint64_t notified;             /* when the control core was last told of a move */
+    struct th_address candidate;   /* where RTCP has come from */
+    struct th_address rtcp_source; /* known to be the peer's separate RTCP port */
+    uint16_t rtp_count;            /* the peer's, when the candidate's RTCP came */
+};
+
+/* An rx_key that has been replaced, and is accepted a little longer. */
+struct th_old_key {
+    struct th_layer layer;
+    struct th_rtcp_sources sources;
+    uint64_t until;
+    atomic_bool expired;           /* the worker has wiped it and let go */
+    STAILQ_ENTRY(th_old_key) link; /* the control core's */
+};
+
+/* Each of these keeps a peer from the fan-out's header template. */
+enum th_peer_tx {
+    TH_TX_NO_ADDRESS = 1 << 0,
+    TH_TX_NO_MAC = 1 << 1,
+    TH_TX_CAPTURE = 1 << 2,
+    TH_TX_EKT = 1 << 3,
+    TH_TX_NOT_GCM_ONLY = 1 << 4, /* it has AES-CM, header privacy or an MKI */
+};
+
+/* What the peer's reports say of the path to it. */
+struct th_downlink {
+    uint32_t rtt; /* microseconds; 0 while unknown */
+    uint32_t jitter_us;
+    uint8_t fraction_lost;
+    bool reported;
+    uint64_t reported_at;
+    uint64_t answered_at; /* when its reference time was last answered */
+    /* Transport-wide feedback, summed over about a second. */
+    uint32_t received;
+    uint32_t lost;
+    uint64_t since;
+    int64_t first_arrival; /* on the peer's clock */
+    int64_t last_arrival;
+    uint64_t tx_packets_then;
+    uint64_t tx_bytes_then;
+    uint16_t next_number; /* the first that feedback has not covered */
+    bool has_feedback;
+    bool has_rate;
+    float feedback_loss;
+    uint64_t received_bps;
+};
+
+struct th_peer {
+    /*
+     * The order is for the cache: first what sending needs, then what receiving needs, then the
+     * rest.
+     */
+    th_stat tx_packets;
+    th_stat tx_bytes;
+    /* Peers that declared the same extensions share one map. NULL if it declared none. */
+    const struct th_extmap *extmap;
+    uint16_t twcc_next;
+    uint8_t tx_flags;
+    struct th_known_ids ids;
+    struct th_path path;
+    struct th_layer tx;
+
+    th_stat rx_packets;
+    th_stat rx_bytes;
+    struct th_address address;
+    bool is_double;
+    bool ekt;
+    bool roaming;
+    bool is_relay;
+    bool rx_exhausted;
+    bool rx_unbatched; /* its packets are opened one by one, and not with their burst */
+    bool sends_rtcp;
+    uint16_t rtp_count; /* of its authentic RTP, which is added to rx_total in steps */
+    struct th_twcc_recorder *twcc;
+    struct th_old_key *old_key;
+    struct th_layer rx;
+
+    uint64_t id;
+    uint32_t serial; /* rises with each peer of the room; lists of legs are sorted by it */
+    uint32_t relay_ssrc;
+    struct th_room *room;
+    struct th_stream **streams; /* media first, then RTX, FEC and the probe */
+    uint32_t stream_count;
+    uint16_t held_frames;
+    uint8_t max_layer;
+    bool rx_limit_notified;
+    bool tx_limit_notified;
+    struct th_key_usage usage; /* of the tx_key */
+    struct th_mark *rx_total;
+    struct th_mark *rx_rtcp; /* one above the highest SRTCP index of any source */
+    struct th_rtcp_sources sources;
+    bool has_ended_streams; /* the ledger has SRTCP marks for SSRCs that are no streams now */
+
+    uint8_t learn_ssrcs;
+    uint16_t deferred_count;
+    uint16_t rtcp_port;
+    uint64_t learn_after; /* no SSRC is learned before this time */
+    struct th_unknown_ssrcs unknown;
+    struct th_moves moves;
+
+    struct th_timer timer; /* see peer_timer.c */
+    uint64_t report_due;
+    uint64_t feedback_due;
+    uint32_t nack_credit;
+    uint64_t nack_credit_time;
+    uint64_t nack_credit_packets;
+    struct th_downlink downlink;
+};
+
+/* Has the peer's timer look at all that is due, no later than `when`. */
+static inline void th_peer_wake(struct th_runtime *runtime, struct th_peer *peer, uint64_t when)
+{
+    th_timer_arm(&runtime->wheel, &peer->timer, when);
+}
+
+/* Call it when the peer's capture or `rx_exhausted` has changed. A burst's open checks neither. */
+static inline void th_peer_review_batching(struct th_peer *peer)
+{
+    peer->rx_unbatched = peer->rx_exhausted || peer->tx_flags & TH_TX_CAPTURE;
+}

@@ -1,0 +1,247 @@
+#include "datapath/worker/update.h"
+
+#include "datapath/egress/transmit.h"
+#include "datapath/ingress/observe.h"
+#include "datapath/ingress/resync.h"
+#include "datapath/ingress/rx_key.h"
+#include "datapath/ingress/undeclared.h"
+#include "datapath/selection/select.h"
+#include "datapath/selection/speakers.h"
+#include "datapath/worker/peer_timer.h"
+
+#define UNPLACED (TH_TX_NO_ADDRESS | TH_TX_NO_MAC)
+
+void th_peer_place(struct th_worker *worker, struct th_peer *peer,
+                   const struct th_destination *destination)
+{
+    peer->address = destination->address;
+    peer->path = destination->path;
+    peer->tx_flags = (uint8_t)((peer->tx_flags & ~UNPLACED) | destination->tx_flags);
+    if (destination->tx_flags != TH_TX_NO_MAC)
+        th_transmit_release(&worker->egress, peer);
+}
+
+void th_peer_set_capture(struct th_peer *peer, bool on)
+{
+    peer->tx_flags =
+        (uint8_t)(on ? peer->tx_flags | TH_TX_CAPTURE : peer->tx_flags & ~TH_TX_CAPTURE);
+    th_peer_review_batching(peer);
+}
+
+static void rekey_rx(struct th_worker *worker, struct th_peer *peer, const struct th_update *update)
+{
+    th_peer_drop_old_key(peer);
+    peer->old_key = update->old_key;
+    if (peer->old_key) {
+        peer->old_key->layer = peer->rx;
+        th_rtcp_replay_retire(peer, peer->old_key);
+        peer->old_key->until = worker->runtime.now + TH_KEY_OVERLAP;
+        th_peer_wake(&worker->runtime, peer, peer->old_key->until);
+    }
+    peer->rx = update->rx;
+    peer->rx_total = update->rx_total;
+    th_rtcp_replay_bind(peer, &update->rx_rtcp);
+    peer->rx_limit_notified = false;
+}
+
+static void set_up_peer(struct th_worker *worker, struct th_peer *peer,
+                        const struct th_update *update)
+{
+    peer->timer.fire = th_peer_timer_fire;
+    peer->timer.context = &worker->egress;
+    if (update->rx_total)
+        rekey_rx(worker, peer, update);
+    if (update->usage.total) {
+        peer->tx = update->tx;
+        peer->usage = update->usage;
+        peer->tx_limit_notified = false;
+    }
+    th_layer_set_privacy(&peer->rx, update->cryptex, &update->encrypted_ids);
+    th_layer_set_privacy(&peer->tx, update->cryptex, &update->encrypted_ids);
+    th_layer_set_mki(&peer->rx, update->rx_mki.bytes, update->rx_mki.len);
+    th_layer_set_mki(&peer->tx, update->tx_mki.bytes, update->tx_mki.len);
+    peer->ekt = update->ekt;
+    peer->tx_flags = (uint8_t)((peer->tx_flags & TH_TX_CAPTURE) | (update->ekt ? TH_TX_EKT : 0) |
+                               (peer->tx.gcm_only ? 0 : TH_TX_NOT_GCM_ONLY));
+    peer->roaming = update->roaming;
+    peer->is_relay = update->is_relay;
+    peer->max_layer = update->max_layer;
+    peer->learn_ssrcs = update->learn_ssrcs;
+    peer->rtcp_port = update->rtcp_port;
+    peer->relay_ssrc = update->relay_ssrc;
+    peer->extmap = update->extmap;
+    peer->ids = update->ids;
+    peer->twcc = update->twcc;
+    peer->streams = update->streams;
+    peer->stream_count = update->stream_count;
+    th_peer_place(worker, peer, &update->destination);
+}
+
+static void tear_down_peer(struct th_worker *worker, struct th_peer *peer)
+{
+    peer->stream_count = 0;
+    peer->tx_flags |= TH_TX_NO_ADDRESS;
+    th_transmit_release(&worker->egress, peer);
+    th_peer_drop_old_key(peer);
+    th_deferred_abandon(&worker->ingress, peer);
+    th_timer_cancel(&worker->runtime.wheel, &peer->timer);
+    th_timer_cancel(&worker->runtime.wheel, &peer->moves.timer);
+}
+
+static void edit_stream(const struct th_stream_edit *edit, bool extensions_changed)
+{
+    struct th_stream *stream = edit->stream;
+    bool removing = edit->edit == TH_EDIT_REMOVE;
+    for (uint32_t i = 0; (removing || extensions_changed) && i < stream->leg_count; i++) {
+        struct th_leg *leg = &stream->legs[i];
+        if (leg->peer && removing)
+            th_numbering_settle(&leg->numbering);
+        th_numbering_changed(&leg->numbering, stream->window.next);
+    }
+    th_speakers_list(stream->peer->room, stream, edit->setup.speaker == stream);
+    if (removing) {
+        stream->peer->has_ended_streams |= stream->rtcp.mark && th_mark_load(stream->rtcp.mark);
+        return;
+    }
+
+    if (edit->edit == TH_EDIT_ADD)
+        th_resync_begin(stream, edit->mark);
+    else if (edit->mark)
+        th_resync_rekey(stream, edit->mark);
+    else if (stream->role == TH_ROLE_MEDIA && stream->setup.spec->roc != edit->setup.spec->roc)
+        stream->synced = false;
+    if (edit->mark)
+        th_rtcp_replay_begin(stream, edit->rtcp_mark);
+    stream->setup = edit->setup;
+    if (stream->setup.repair && !th_stream_sends_nacks(stream))
+        stream->setup.repair->gaps = (struct th_gaps){0};
+    th_observe_review(stream);
+}
+
+/* Copies the stream's legs into a new list, and leaves out those that were removed. */
+static void move_legs(struct th_stream *stream, struct th_leg *legs, uint32_t room)
+{
+    uint32_t count = 0;
+    for (uint32_t i = 0; i < stream->leg_count; i++) {
+        if (stream->legs[i].peer)
+            legs[count++] = stream->legs[i];
+    }
+    stream->legs = legs;
+    stream->leg_capacity = room;
+    stream->leg_count = count;
+    stream->leg_holes = 0;
+}
+
+static struct th_leg *insert_leg(struct th_stream *stream, struct th_peer *subscriber)
+{
+    uint32_t place = th_leg_place(stream, subscriber->serial);
+    struct th_leg *leg = &stream->legs[place];
+    if (place < stream->leg_count && !leg->peer) {
+        stream->leg_holes--;
+    } else {
+        memmove(leg + 1, leg, (stream->leg_count - place) * sizeof(*leg));
+        stream->leg_count++;
+    }
+    *leg = (struct th_leg){.peer = subscriber, .serial = subscriber->serial, .hold = TH_HOLD_NEW};
+    return leg;
+}
+
+static void set_extra(const struct th_stream *stream, struct th_leg *leg,
+                      struct th_leg_extra *extra)
+{
+    bool had_skips = leg->extra && leg->extra->skips;
+    if (extra && extra->skips && had_skips) {
+        extra->temporal_limit = leg->extra->temporal_limit;
+    } else if (extra && extra->skips) {
+        extra->skips->window.next = stream->window.next;
+        extra->temporal_limit =
+            leg->hold & TH_HOLD_NEW ? extra->options->max_temporal_layer : TH_LAYER_MAX;
+    }
+    leg->extra = extra;
+    if (extra)
+        extra->fits_template = !extra->skips && !extra->fec && !th_leg_mid(leg) &&
+                               extra->options->payload_types.count == 0;
+}
+
+static void edit_leg(struct th_worker *worker, const struct th_leg_edit *edit)
+{
+    struct th_stream *stream = edit->stream;
+    if (edit->edit == TH_EDIT_REMOVE) {
+        struct th_leg *leg = th_leg_find(stream, edit->subscriber);
+        th_numbering_settle(&leg->numbering);
+        th_leg_hold(&worker->runtime, stream, leg, TH_HOLD_GONE, true);
+        *leg = (struct th_leg){.serial = leg->serial, .hold = TH_HOLD_GONE};
+        stream->leg_holes++;
+    }
+    if (edit->legs)
+        move_legs(stream, edit->legs, edit->leg_capacity);
+    if (edit->edit == TH_EDIT_REMOVE)
+        return;
+
+    struct th_leg *leg = edit->edit == TH_EDIT_ADD ? insert_leg(stream, edit->subscriber)
+                                                   : th_leg_find(stream, edit->subscriber);
+    if (edit->repair) {
+        stream->setup.repair = edit->repair;
+        th_observe_review(stream);
+    }
+    if (edit->mark) {
+        th_numbering_bind(&leg->numbering, edit->mark);
+        th_numbering_restart(&leg->numbering, stream->window.next);
+    }
+    if (edit->looks_different)
+        th_numbering_changed(&leg->numbering, stream->window.next);
+    leg->numbering.first_seq = edit->first_seq;
+    leg->numbering.has_first_seq = edit->has_first_seq;
+    leg->marker = edit->marker;
+    set_extra(stream, leg, edit->extra);
+    th_leg_hold(&worker->runtime, stream, leg, TH_HOLD_PAUSED, edit->paused);
+}
+
+/* It runs last, when every stream and leg that selection may look at is in place. */
+static void select_anew(struct th_worker *worker, const struct th_update *update,
+                        bool own_streams_too)
+{
+    struct th_peer *peer = update->peer;
+    th_speakers_review(&worker->runtime, peer->room, false);
+    for (size_t i = 0; i < update->leg_edit_count; i++)
+        th_select_for(&worker->runtime, update->leg_edits[i].stream,
+                      update->leg_edits[i].subscriber);
+    for (uint32_t i = 0; own_streams_too && i < peer->stream_count; i++)
+        th_select_all(&worker->runtime, peer->streams[i]);
+}
+
+static bool is_selected(const struct th_stream_setup *setup)
+{
+    return setup->speaker || setup->next_layer;
+}
+
+void th_update_apply(struct th_worker *worker, void *argument)
+{
+    const struct th_update *update = argument;
+    struct th_peer *peer = update->peer;
+    bool extensions_changed = peer->extmap != update->extmap;
+    if (update->removing)
+        tear_down_peer(worker, peer);
+    else
+        set_up_peer(worker, peer, update);
+
+    bool selects = false;
+    for (size_t i = 0; i < update->stream_edit_count; i++) {
+        const struct th_stream_edit *edit = &update->stream_edits[i];
+        selects |= is_selected(&edit->stream->setup) || is_selected(&edit->setup);
+        edit_stream(edit, extensions_changed);
+    }
+    for (size_t i = 0; i < update->leg_edit_count; i++)
+        edit_leg(worker, &update->leg_edits[i]);
+    select_anew(worker, update, selects);
+    if (!update->removing)
+        th_peer_review_rx_limit(&worker->runtime, peer, th_mark_load(peer->rx_total));
+
+    for (size_t i = 0; i < update->route_count; i++)
+        th_route_link(worker->datapath->routes, &update->routes[i]);
+    for (size_t i = 0; i < update->old_route_count; i++)
+        th_route_unlink(worker->datapath->routes, &update->old_routes[i]);
+    for (size_t i = 0; i < update->stream_edit_count; i++)
+        if (update->stream_edits[i].edit == TH_EDIT_ADD)
+            th_undeclared_resume(&worker->ingress, update->stream_edits[i].stream);
+}
