@@ -60,6 +60,16 @@ def test_under_aes_cm_a_second_of_audio_finds_the_counter(relay, suite, roc):
     assert b.drain()[-1].original.payload == sent[-1].payload
 
 
+@pytest.mark.parametrize("suite", [CM_80, GCM_256])
+def test_a_new_key_may_start_again_and_lose_its_first_rollover(relay, suite):
+    a, b = relay.pair(suite=suite, a={"publish": [{"ssrc": 1111, "roc": 7}]})
+    a.send(roc=7)
+    b.receive()
+    a.put(rx_key=new_key(suite), publish=[{"ssrc": 1111}])
+    sent = a.send(roc=1)
+    assert b.receive().original.payload == sent.payload
+
+
 def pass_streams(publisher, rounds):
     ssrcs = itertools.count(10_000)
     for _ in range(rounds):

@@ -5,6 +5,7 @@
 #include "srtp/rollover.h"
 
 #define GUESSES_MAX 6
+#define ROLLOVER 0x10000
 /* Under AES-CM each guess helps a forger, so none is made for a stream heard this recently. */
 #define SEARCH_AFTER (100 * TH_MS)
 
@@ -116,6 +117,9 @@ static void make_guesses(struct guesses *guesses, const struct th_stream *stream
         guess_index(guesses, stream, current, declared);
         guess_index(guesses, stream, current, base);
     }
+    /* A new key may have started again and lost its first packets. AES-CM searches only upwards. */
+    if (!stream->same_key && !current->gcm)
+        guess_index(guesses, stream, current, declared + ROLLOVER);
     if (old_layer(stream) && stream->old_unused) {
         guess_old_index(guesses, stream, declared);
         guess_old_index(guesses, stream, base);
@@ -162,9 +166,7 @@ static void adopt(struct th_ingress *ingress, struct th_stream *stream, const st
         stream->old_end = RTE_MIN(stream->old_end, guess->position);
     stream->old_unused = false;
     if (offset != stream->offset) {
-        /*
-         * The statistics and the gaps are kept by index, and the indexes have just started again.
-         */
+        /* Statistics and gaps are kept by index, and the indexes have just started again. */
         stream->reception = (struct th_reception){0};
         if (stream->setup.repair)
             stream->setup.repair->gaps = (struct th_gaps){0};
