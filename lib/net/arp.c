@@ -55,8 +55,9 @@ size_t th_arp_input(const struct th_exchange *exchange)
                 !th_address_same_ip(&sender, own);
     /* A probe comes from 0.0.0.0: it is answered, and teaches nothing (RFC 5227 2.1.1). */
     if (th_address_is_unicast(&sender)) {
-        *exchange->claim = (struct th_claim){.address = sender, .asks = asks, .overrides = true};
-        memcpy(exchange->claim->mac, arp + SENDER_MAC, TH_MAC_LEN);
+        *exchange->binding =
+            (struct th_mac_binding){.address = sender, .asks = asks, .overrides = true};
+        memcpy(exchange->binding->mac, arp + SENDER_MAC, TH_MAC_LEN);
     }
     return asks ? write_arp(exchange->local, REPLY, arp + SENDER_MAC, &sender, exchange->reply) : 0;
 }

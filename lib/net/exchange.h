@@ -15,7 +15,7 @@ struct th_exchange {
     uint8_t hop_limit;
     const uint8_t *body; /* the ARP packet, or an ICMP message of TH_ICMP_LEN or more */
     size_t len;
-    struct th_claim *claim;
+    struct th_mac_binding *binding;
     uint8_t *reply;
 };
 

@@ -25,9 +25,9 @@ static size_t dispatch(struct th_exchange *exchange, uint16_t type)
 }
 
 size_t th_host_input(const struct th_local *local, const uint8_t *frame, size_t len,
-                     struct th_claim *claim, uint8_t *reply)
+                     struct th_mac_binding *binding, uint8_t *reply)
 {
-    *claim = (struct th_claim){0};
+    *binding = (struct th_mac_binding){0};
     struct th_datagram datagram;
     if (th_frame_classify(local, frame, len, false, &datagram) != TH_FRAME_LINK ||
         !th_mac_is_unicast(frame + TH_MAC_LEN))
@@ -37,7 +37,7 @@ size_t th_host_input(const struct th_local *local, const uint8_t *frame, size_t 
                                    .source_mac = frame + TH_MAC_LEN,
                                    .body = frame + offset,
                                    .len = len - offset,
-                                   .claim = claim,
+                                   .binding = binding,
                                    .reply = reply};
     return pad(reply, dispatch(&exchange, th_load16(frame + offset - 2)));
 }

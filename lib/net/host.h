@@ -8,7 +8,7 @@
 #define TH_HOST_FRAME_SIZE (TH_ETHER_LEN + TH_VLAN_LEN + TH_MTU_MAX)
 
 /* What a frame says about a neighbour. */
-struct th_claim {
+struct th_mac_binding {
     struct th_address address; /* unset if it says nothing */
     uint8_t mac[TH_MAC_LEN];
     bool asks;      /* the neighbour asked for our MAC, so it is about to talk to us */
@@ -17,7 +17,7 @@ struct th_claim {
 
 /* Reads any frame. Returns the length of the answer that it wrote to `reply`, or 0. */
 size_t th_host_input(const struct th_local *local, const uint8_t *frame, size_t len,
-                     struct th_claim *claim, uint8_t *reply);
+                     struct th_mac_binding *binding, uint8_t *reply);
 
 /* These write a frame and return its length. `local` must have an address of the family. */
 

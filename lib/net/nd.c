@@ -145,9 +145,9 @@ static size_t read_solicitation(const struct th_exchange *exchange, const struct
     if (!th_address_is_unicast(&exchange->from))
         return 0;
     if (mac) {
-        *exchange->claim =
-            (struct th_claim){.address = exchange->from, .asks = true, .overrides = true};
-        memcpy(exchange->claim->mac, mac, TH_MAC_LEN);
+        *exchange->binding =
+            (struct th_mac_binding){.address = exchange->from, .asks = true, .overrides = true};
+        memcpy(exchange->binding->mac, mac, TH_MAC_LEN);
     }
     return write_nd(local, ADVERTISEMENT, SOLICITED | OVERRIDE, target, &exchange->from,
                     mac ? mac : exchange->source_mac, exchange->reply);
@@ -161,9 +161,9 @@ static void read_advertisement(const struct th_exchange *exchange, const struct 
         (flags & SOLICITED ? !th_address_is_unicast(&exchange->to) : !mac))
         return;
     /* The answer to a unicast solicitation may leave the option out. */
-    *exchange->claim =
-        (struct th_claim){.address = *target, .overrides = mac && (flags & OVERRIDE)};
-    memcpy(exchange->claim->mac, mac ? mac : exchange->source_mac, TH_MAC_LEN);
+    *exchange->binding =
+        (struct th_mac_binding){.address = *target, .overrides = mac && (flags & OVERRIDE)};
+    memcpy(exchange->binding->mac, mac ? mac : exchange->source_mac, TH_MAC_LEN);
 }
 
 /* The checks are those of RFC 4861 7.1. */

@@ -49,7 +49,7 @@ static void check_text(const struct th_address *address)
 
 static void check_host(const struct th_local *local, struct bytes frame, size_t l2_len)
 {
-    struct th_claim claim;
+    struct th_mac_binding claim;
     uint8_t reply[TH_HOST_FRAME_SIZE];
     size_t len = th_host_input(local, frame.data, frame.len, &claim, reply);
     if (th_address_is_set(&claim.address))

@@ -91,7 +91,7 @@ static int read_entry(const struct nlmsghdr *message, void *context)
     const void *mac = payload_of(attributes[NDA_LLADDR], TH_MAC_LEN);
     if (!ip)
         return MNL_CB_OK;
-    struct th_claim claim = {.address = th_address_of(family, ip), .overrides = true};
+    struct th_mac_binding claim = {.address = th_address_of(family, ip), .overrides = true};
     if (mac && (entry->ndm_state & USABLE)) {
         memcpy(claim.mac, mac, TH_MAC_LEN);
         kernel->state = entry->ndm_state;

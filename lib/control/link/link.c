@@ -95,7 +95,7 @@ static void send_held(void *context, const struct th_address *to, const uint8_t 
     th_datapath_send_datagram(link->datapath, to, mac, data, len);
 }
 
-static void report_conflict(struct th_link *link, const struct th_claim *claim)
+static void report_conflict(struct th_link *link, const struct th_mac_binding *claim)
 {
     const uint8_t *mac = claim->mac;
     char text[TH_ADDRESS_TEXT_SIZE];
@@ -109,7 +109,7 @@ static void report_conflict(struct th_link *link, const struct th_claim *claim)
 }
 
 /* Watchers are called from the event loop, and so never from within a call of their own. */
-static void learn(void *context, const struct th_claim *claim)
+static void learn(void *context, const struct th_mac_binding *claim)
 {
     struct th_link *link = context;
     const struct th_address *address = &claim->address;
@@ -133,7 +133,7 @@ static void lose(void *context, const struct th_address *hop)
 static void on_frame(void *context, const struct th_notice *notice)
 {
     struct th_link *link = context;
-    struct th_claim claim;
+    struct th_mac_binding claim;
     uint8_t reply[TH_HOST_FRAME_SIZE];
     send_frame(link, reply, th_host_input(&link->own, notice->data, notice->len, &claim, reply));
     learn(link, &claim);
@@ -201,7 +201,7 @@ static void on_overheard(evutil_socket_t fd, short what, void *context)
 {
     (void)what;
     struct th_link *link = context;
-    struct th_claim claim;
+    struct th_mac_binding claim;
     for (unsigned i = 0; i < OVERHEAR_BATCH && th_overhear_read(fd, &link->own, &claim); i++)
         learn(link, &claim);
 }

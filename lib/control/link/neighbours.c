@@ -279,7 +279,7 @@ int th_neighbours_hold(struct th_neighbours *table, const struct th_address *hop
     return 0;
 }
 
-void th_neighbours_learn(struct th_neighbours *table, const struct th_claim *claim)
+void th_neighbours_learn(struct th_neighbours *table, const struct th_mac_binding *claim)
 {
     struct th_neighbour *neighbour =
         claim->asks ? obtain(table, &claim->address) : look_up(table, &claim->address);

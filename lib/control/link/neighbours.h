@@ -37,7 +37,7 @@ int th_neighbours_hold(struct th_neighbours *table, const struct th_address *hop
                        const struct th_address *to, const uint8_t *data, size_t len);
 
 /* Watchers hear of the result in th_neighbours_notify. */
-void th_neighbours_learn(struct th_neighbours *table, const struct th_claim *claim);
+void th_neighbours_learn(struct th_neighbours *table, const struct th_mac_binding *claim);
 /* Asks again at the next tick, unless it is asking already. */
 void th_neighbours_doubt(struct th_neighbours *table, const struct th_address *hop);
 /* Calls a bounded number of watchers. Returns true if it could go on at once. */

@@ -47,7 +47,7 @@ int th_overhear_open(unsigned ifindex, uint16_t vlan)
     return fd;
 }
 
-bool th_overhear_read(int fd, const struct th_local *local, struct th_claim *claim)
+bool th_overhear_read(int fd, const struct th_local *local, struct th_mac_binding *claim)
 {
     uint8_t frame[TH_HOST_FRAME_SIZE];
     uint8_t reply[TH_HOST_FRAME_SIZE];

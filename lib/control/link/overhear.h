@@ -10,4 +10,4 @@
 int th_overhear_open(unsigned ifindex, uint16_t vlan);
 
 /* Reads one frame, if one waits, and says what it claims. */
-bool th_overhear_read(int fd, const struct th_local *local, struct th_claim *claim);
+bool th_overhear_read(int fd, const struct th_local *local, struct th_mac_binding *claim);

@@ -130,8 +130,8 @@ static bool is_frame(const uint8_t *bytes, size_t len, const char *hex, uint16_t
     return len == padded && memcmp(bytes, expected.bytes, len) == 0;
 }
 
-static size_t input(const struct th_local *local, const struct frame *frame, struct th_claim *claim,
-                    uint8_t *reply)
+static size_t input(const struct th_local *local, const struct frame *frame,
+                    struct th_mac_binding *claim, uint8_t *reply)
 {
     uint8_t *copy = exact_copy(frame->bytes, frame->len);
     memset(reply, 0xee, TH_HOST_FRAME_SIZE);
@@ -140,7 +140,7 @@ static size_t input(const struct th_local *local, const struct frame *frame, str
     return len;
 }
 
-static enum effect effect_of(const struct th_claim *claim)
+static enum effect effect_of(const struct th_mac_binding *claim)
 {
     if (!th_address_is_set(&claim->address))
         return NOTHING;
@@ -156,7 +156,7 @@ static void frames_get_their_answers(void)
     for (size_t i = 0; i < 2 * UNIT_COUNT(cases); i++) {
         struct th_local local = our_end(i % 2 ? 100 : 0);
         struct frame frame = frame_of(cases[i / 2].input, local.vlan);
-        struct th_claim claim;
+        struct th_mac_binding claim;
         uint8_t reply[TH_HOST_FRAME_SIZE];
         CU_ASSERT(
             is_frame(reply, input(&local, &frame, &claim, reply), cases[i / 2].reply, local.vlan));
@@ -166,7 +166,7 @@ static void frames_get_their_answers(void)
 
 static void check_ignored(const struct th_local *local, const struct frame *frame)
 {
-    struct th_claim claim;
+    struct th_mac_binding claim;
     uint8_t reply[TH_HOST_FRAME_SIZE];
     CU_ASSERT(input(local, frame, &claim, reply) == 0 && effect_of(&claim) == NOTHING);
 }
@@ -199,7 +199,7 @@ static void hostile_lengths_stay_in_bounds(void)
         frame.bytes[unit_random(&seed) % frame.len] = (uint8_t)unit_random(&seed);
         frame.bytes[frame.len - 1 - unit_random(&seed) % 12] = unit_random(&seed) % 4;
         complete(&frame);
-        struct th_claim claim;
+        struct th_mac_binding claim;
         uint8_t reply[TH_HOST_FRAME_SIZE];
         size_t len = input(&local, &frame, &claim, reply);
         CU_ASSERT(len <= 60 || len <= frame.len + 8);
@@ -215,7 +215,8 @@ static void ping_is_answered_up_to_the_mtu(void)
         frame.len = TH_ETHER_LEN + TH_MTU_MAX + extra;
         complete(&frame);
         uint8_t reply[TH_HOST_FRAME_SIZE];
-        CU_ASSERT_EQUAL(input(&local, &frame, &(struct th_claim){0}, reply), extra ? 0 : frame.len);
+        CU_ASSERT_EQUAL(input(&local, &frame, &(struct th_mac_binding){0}, reply),
+                        extra ? 0 : frame.len);
     }
 }
 

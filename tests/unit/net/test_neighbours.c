@@ -85,7 +85,8 @@ static uint8_t mac_of(unsigned number)
 
 static void hear(unsigned number, uint8_t mac, bool asks, bool overrides)
 {
-    th_neighbours_learn(table, &(struct th_claim){hop_of(number), {2, [5] = mac}, asks, overrides});
+    th_neighbours_learn(table,
+                        &(struct th_mac_binding){hop_of(number), {2, [5] = mac}, asks, overrides});
     while (th_neighbours_notify(table))
         continue;
 }
@@ -216,7 +217,7 @@ static void a_crowd_behind_one_gateway_is_told_in_batches(void)
     start_afresh();
     for (unsigned i = 0; i < CROWD; i++)
         watch(i, 1);
-    th_neighbours_learn(table, &(struct th_claim){.address = hop_of(1), .mac = {2, [5] = 7}});
+    th_neighbours_learn(table, &(struct th_mac_binding){.address = hop_of(1), .mac = {2, [5] = 7}});
     CU_ASSERT(th_neighbours_notify(table));
     hear(1, 8, false, true);
     unsigned told = 0;
