@@ -16,3 +16,9 @@ int th_fail(struct th_error *error, int status, const char *code, const char *fi
     va_end(arguments);
     return -EINVAL;
 }
+
+int th_fail_no_memory(struct th_error *error)
+{
+    th_fail(error, 503, "no_memory", NULL, "the relay is out of memory");
+    return -ENOMEM;
+}

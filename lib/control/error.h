@@ -11,3 +11,6 @@ struct th_error {
 /* Fills in `error` and returns -EINVAL, for `return th_fail(...)`. `field` may be NULL. */
 int th_fail(struct th_error *error, int status, const char *code, const char *field,
             const char *format, ...) __attribute__((format(printf, 5, 6)));
+
+/* Fills in `error` for an allocation that failed, and returns -ENOMEM. */
+int th_fail_no_memory(struct th_error *error);

@@ -17,7 +17,7 @@ int th_name_check(const char *what, const char *name, struct th_error *error)
     if (len == 0 || len > TH_NAME_MAX)
         return th_fail(error, 400, "invalid", what, "a %s name must be 1 to %d bytes long", what,
                        TH_NAME_MAX);
-    if (!th_text_is_plain(name))
+    if (!th_text_is_printable(name))
         return th_fail(error, 400, "invalid", what,
                        "a %s name must be UTF-8 with no control character", what);
     return 0;

@@ -40,7 +40,7 @@ static size_t plain_character(const char *text)
     return point >= smallest[len] && point <= 0x10ffff && !surrogate ? len : 0;
 }
 
-bool th_text_is_plain(const char *text)
+bool th_text_is_printable(const char *text)
 {
     while (plain_character(text))
         text += plain_character(text);

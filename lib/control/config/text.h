@@ -11,7 +11,7 @@ void th_text_append(char *text, size_t size, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 
 /* Valid UTF-8 with no control character. */
-bool th_text_is_plain(const char *text);
+bool th_text_is_printable(const char *text);
 
 /* The name that `word` is likely a slip for, or NULL. `names` ends with NULL. */
 const char *th_text_nearest(const char *word, const char *const *names);

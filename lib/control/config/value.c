@@ -80,8 +80,7 @@ void th_value_over_limit(struct th_value value, size_t limit)
 
 void th_value_no_memory(struct th_value value)
 {
-    th_fail(value.check->error, 503, "no_memory", NULL, "the relay is out of memory");
-    value.check->result = -ENOMEM;
+    value.check->result = th_fail_no_memory(value.check->error);
 }
 
 static void join(char *text, size_t size, const char *const *names)
@@ -216,7 +215,7 @@ const char *th_value_text(struct th_value value, size_t max_len)
         th_value_fail(value, "must be text");
     else if (json_string_length(value.json) == 0 || json_string_length(value.json) > max_len)
         th_value_fail(value, "must be 1 to %zu bytes long", max_len);
-    else if (!th_text_is_plain(json_string_value(value.json)))
+    else if (!th_text_is_printable(json_string_value(value.json)))
         th_value_fail(value, "must hold no control character");
     return th_value_present(value) ? json_string_value(value.json) : NULL;
 }

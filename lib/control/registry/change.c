@@ -5,7 +5,6 @@
 #include "control/registry/keys.h"
 #include "control/registry/notices.h"
 #include "control/registry/stored.h"
-#include "control/state/disk.h"
 
 static struct th_state *state_of(const struct th_named_peer *peer)
 {
@@ -81,7 +80,7 @@ static int open_room(struct th_named_room *room, struct th_error *error)
         return 0;
     room->handle = th_tables_new_room(tables);
     if (!room->handle)
-        return th_disk_fail(error, -ENOMEM);
+        return th_fail_no_memory(error);
     int result = has_settings(&room->spec)
                      ? th_tables_set_room(tables, room->handle, &room->spec, error)
                      : 0;
@@ -128,7 +127,7 @@ static int stage(struct th_named_peer *peer, const struct th_version *next,
     if (next->spec && !next->transient) {
         json = th_peer_spec_to_json(next->spec, true);
         if (!json)
-            return th_disk_fail(error, -ENOMEM);
+            return th_fail_no_memory(error);
     }
     struct th_stored_head head = {
         .said = next->said, .learned = next->learned, .refusal = next->refusal};
@@ -259,7 +258,7 @@ static int stage_room(struct th_named_room *room, struct th_entry *entry,
     json_t *json = th_room_spec_to_json(spec);
     int result = json ? th_stored_stage(state, entry, NULL, (struct th_stored_head){.said = said},
                                         room->name, "", json, error)
-                      : th_disk_fail(error, -ENOMEM);
+                      : th_fail_no_memory(error);
     json_decref(json);
     return result;
 }
@@ -272,7 +271,7 @@ int th_change_room(struct th_named_room *room, const struct th_room_spec *spec, 
         return 0;
     struct th_entry *entry = room->entry ? room->entry : th_state_new_entry(state);
     if (!entry)
-        return th_disk_fail(error, -ENOMEM);
+        return th_fail_no_memory(error);
     int result = stage_room(room, entry, spec, said, error);
     if (!result && room->handle) {
         result = th_tables_set_room(room->registry->tables, room->handle, spec, error);

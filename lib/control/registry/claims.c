@@ -5,7 +5,6 @@
 #include <stdio.h>
 
 #include "control/registry/keys.h"
-#include "control/state/disk.h"
 #include "datapath/tables/route.h"
 
 #define TEXT_SIZE (2 * TH_NAME_MAX + 64)
@@ -50,7 +49,7 @@ static void take(struct turn *turn, const char *thing, size_t limit, const char 
                          : json_object_set_new_nocheck(turn->claimant->claims, thing,
                                                        json_pack("[O]", turn->name));
     if (failed && !turn->result)
-        turn->result = th_disk_fail(turn->claimant->error, -ENOMEM);
+        turn->result = th_fail_no_memory(turn->claimant->error);
 }
 
 static const char *in_room(char thing[TEXT_SIZE], const struct turn *turn, enum use use,
@@ -173,7 +172,7 @@ int th_claim(const struct th_claimant *claimant)
     struct turn turn = {.claimant = claimant,
                         .name = json_sprintf("peer %s in room %s", claimant->peer, claimant->room)};
     if (!turn.name)
-        return th_disk_fail(claimant->error, -ENOMEM);
+        return th_fail_no_memory(claimant->error);
     claim_keys(&turn);
     claim_streams(&turn);
     claim_subscriptions(&turn);

@@ -6,7 +6,6 @@
 #include "control/registry/change.h"
 #include "control/registry/plan.h"
 #include "control/registry/stored.h"
-#include "control/state/disk.h"
 #include "log/log.h"
 
 /* One sync for the whole file, before any of its keys is used. */
@@ -14,7 +13,7 @@ static int file_keys(struct th_state *state, const struct th_plan *plan, struct 
 {
     uint64_t(*fingerprints)[TH_DIRECTIONS] = calloc(plan->count + 1, sizeof(*fingerprints));
     if (!fingerprints)
-        return th_disk_fail(error, -ENOMEM);
+        return th_fail_no_memory(error);
     for (size_t i = 0; i < plan->count; i++)
         memcpy(fingerprints[i], plan->steps[i].fingerprints, sizeof(*fingerprints));
     int result = th_state_file_keys(state, *fingerprints, plan->count * TH_DIRECTIONS, error);
@@ -56,7 +55,7 @@ static int set_room(struct th_named_room *room, const json_t *json, struct th_er
     uint64_t said = 0;
     if (last_n) {
         said = th_json_digest(room->registry->config.state, last_n);
-        int result = said ? th_room_spec_parse(&spec, json, error) : th_disk_fail(error, -ENOMEM);
+        int result = said ? th_room_spec_parse(&spec, json, error) : th_fail_no_memory(error);
         if (result)
             return result;
     }
@@ -69,7 +68,7 @@ static int set_rooms(struct th_registry *registry, const json_t *rooms, struct t
     json_t *json;
     json_object_foreach ((json_t *)rooms, name, json)
         if (!th_name_room(registry, name))
-            return th_disk_fail(error, -ENOMEM);
+            return th_fail_no_memory(error);
     struct th_named_room *room;
     TAILQ_FOREACH (room, &registry->rooms, link)
         if (set_room(room, json_object_get(rooms, room->name), error))
@@ -84,7 +83,7 @@ static int take_step(struct th_registry *registry, struct th_step *step, struct 
         return result;
     struct th_named_peer *peer = th_name_peer(th_find_room(registry, step->room), step->peer, NULL);
     if (!peer)
-        return th_disk_fail(error, -ENOMEM);
+        return th_fail_no_memory(error);
     struct th_version next = {.refusal = step->refusal, .reason = "refused"};
     if (!step->refusal) {
         next = th_version_with(peer, step->spec);
@@ -122,7 +121,7 @@ static int step_aside(struct th_named_peer *peer, struct th_error *error)
 {
     json_t *json = th_peer_spec_to_json(peer->spec, true);
     if (!json)
-        return th_disk_fail(error, -ENOMEM);
+        return th_fail_no_memory(error);
     for (const char *const *key =
              TH_NAMES("publish", "rtcp_ssrc", "subscribe", "overrides", "exclude");
          *key; key++)

@@ -6,7 +6,6 @@
 
 #include "control/registry/change.h"
 #include "control/registry/keys.h"
-#include "control/state/disk.h"
 #include "log/log.h"
 
 static const enum th_notice_kind kinds[] = {TH_NOTICE_CAPTURE, TH_NOTICE_MOVED,
@@ -59,7 +58,7 @@ static int start_capture(struct th_named_peer *peer, th_notice_fn *fn, void *con
     struct th_registry *registry = peer->room->registry;
     struct th_capture *capture = malloc(sizeof(*capture));
     if (!capture)
-        return th_disk_fail(error, -ENOMEM);
+        return th_fail_no_memory(error);
     if (th_tables_set_capture(registry->tables, peer->handle, true)) {
         free(capture);
         return th_fail(error, 503, "worker_stalled", NULL, "the room's worker does not answer");

@@ -8,7 +8,6 @@
 #include "control/registry/claims.h"
 #include "control/registry/keys.h"
 #include "control/registry/stored.h"
-#include "control/state/disk.h"
 #include "control/state/set.h"
 #include "datapath/worker/worker.h"
 
@@ -53,7 +52,7 @@ static int plan_peer(struct th_plan *plan, const struct th_registry *registry, s
         registry ? th_find_peer(registry, step.room, step.peer) : NULL;
     step.said = state ? th_json_digest(state, step.json) : 0;
     if (state && !step.said)
-        return th_disk_fail(error, -ENOMEM);
+        return th_fail_no_memory(error);
     if (peer && peer->said == step.said && !th_state_has_forgotten(state))
         return 0;
 
@@ -93,7 +92,7 @@ static int claim_for_others(json_t *claims, const struct th_plan *plan,
 {
     struct th_set replaced = {0};
     if (th_set_reserve(&replaced, plan->count))
-        return th_disk_fail(error, -ENOMEM);
+        return th_fail_no_memory(error);
     for (const struct th_step *step = plan->steps; step < plan->steps + plan->count; step++)
         th_set_add(&replaced, (uintptr_t)th_find_peer(registry, step->room, step->peer));
 
@@ -165,7 +164,7 @@ int th_plan_make(struct th_plan *plan, const struct th_registry *registry, const
         peers += json_object_size(json_object_get(room, "peers"));
     *plan = (struct th_plan){.steps = calloc(peers + 1, sizeof(*plan->steps))};
     if (!plan->steps)
-        return th_disk_fail(error, -ENOMEM);
+        return th_fail_no_memory(error);
     json_object_foreach ((json_t *)rooms, name, room) {
         int result = plan_room(plan, registry, name, room, error);
         if (result)

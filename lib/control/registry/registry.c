@@ -3,7 +3,6 @@
 
 #include "control/registry/change.h"
 #include "control/registry/keys.h"
-#include "control/state/disk.h"
 
 static bool same_params(const struct th_key_params *a, const struct th_key_params *b)
 {
@@ -56,7 +55,7 @@ int th_registry_put_peer(struct th_registry *registry, const char *room, const c
         result = put(named, spec, flags & TH_PUT_TRANSIENT, error);
     } else {
         th_peer_spec_free(spec);
-        result = result ? result : th_disk_fail(error, -ENOMEM);
+        result = result ? result : th_fail_no_memory(error);
     }
     if (named_room)
         th_settle_room(named_room);

@@ -5,7 +5,6 @@
 #include "control/registry/change.h"
 #include "control/registry/notices.h"
 #include "control/registry/stored.h"
-#include "control/state/disk.h"
 #include "log/log.h"
 
 #define REFUSALS_LOGGED 100
@@ -84,7 +83,7 @@ static int restore_stored(struct th_registry *registry, struct th_entry *entry,
 {
     struct th_named_room *room = th_name_room(registry, stored->room);
     if (!room)
-        return th_disk_fail(error, -ENOMEM);
+        return th_fail_no_memory(error);
     /* A name stands twice only if damage took the record that erased its first entry. */
     if (stored->head.peer_len ? !!th_find_peer(registry, stored->room, stored->peer)
                               : !!room->entry)
@@ -92,14 +91,14 @@ static int restore_stored(struct th_registry *registry, struct th_entry *entry,
     if (!stored->head.peer_len)
         return restore_room(room, entry, stored, error);
     struct th_named_peer *peer = th_name_peer(room, stored->peer, entry);
-    return peer ? restore_peer(peer, stored, error) : th_disk_fail(error, -ENOMEM);
+    return peer ? restore_peer(peer, stored, error) : th_fail_no_memory(error);
 }
 
 static int restore(struct th_registry *registry, struct th_error *error)
 {
     struct th_entry **entries = th_state_entries(registry->config.state);
     if (!entries)
-        return th_disk_fail(error, -ENOMEM);
+        return th_fail_no_memory(error);
     int result = 0;
     for (struct th_entry **entry = entries; *entry && !result; entry++) {
         struct th_stored stored;
@@ -124,12 +123,12 @@ int th_registry_new(struct th_registry **registry, const struct th_registry_conf
 {
     struct th_registry *made = calloc(1, sizeof(*made));
     if (!made)
-        return th_disk_fail(error, -ENOMEM);
+        return th_fail_no_memory(error);
     made->config = *config;
     TAILQ_INIT(&made->rooms);
     made->tables = th_tables_new(config->datapath);
     int result = made->tables ? th_notices_start(made) : -ENOMEM;
-    result = result ? th_disk_fail(error, result) : restore(made, error);
+    result = result ? th_fail_no_memory(error) : restore(made, error);
     if (result) {
         th_registry_free(made);
         return result;

@@ -3,8 +3,6 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "control/state/disk.h"
-
 #define FIRST_SIZE 1024
 
 /* It holds keys, so unlike realloc it wipes what it leaves behind. */
@@ -50,7 +48,7 @@ int th_stored_stage(struct th_state *state, struct th_entry *entry, struct th_bo
     bool failed = add((const char *)&head, sizeof(head), &text) ||
                   add(room, head.room_len, &text) || add(peer, head.peer_len, &text) ||
                   (json && json_dump_callback(json, add, &text, JSON_COMPACT));
-    int result = failed ? th_disk_fail(error, -ENOMEM)
+    int result = failed ? th_fail_no_memory(error)
                         : th_state_stage(state, entry, books, text.data, text.len, error);
     wipe(text.data, text.len);
     return result;

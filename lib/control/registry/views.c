@@ -2,7 +2,6 @@
 #include <errno.h>
 
 #include "control/registry/names.h"
-#include "control/state/disk.h"
 
 static json_t *counts_json(const struct th_peer_counts *counts)
 {
@@ -69,7 +68,7 @@ static json_t *peer_json(const struct th_named_peer *peer, json_t *report)
 static json_t *or_fail(json_t *json, struct th_error *error)
 {
     if (!json)
-        th_disk_fail(error, -ENOMEM);
+        th_fail_no_memory(error);
     return json;
 }
 

@@ -141,8 +141,8 @@ int th_disk_write(int fd, const void *data, size_t len, uint64_t offset)
 int th_disk_fail(struct th_error *error, int result)
 {
     if (result == -ENOMEM)
-        th_fail(error, 503, "no_memory", NULL, "the relay is out of memory");
-    else if (result == -ENOSPC || result == -EDQUOT || result == -EFBIG)
+        return th_fail_no_memory(error);
+    if (result == -ENOSPC || result == -EDQUOT || result == -EFBIG)
         th_fail(error, 507, "disk_full", NULL,
                 "no room to store this in state_dir (%s); free some space or delete peers",
                 strerror(-result));

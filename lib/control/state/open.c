@@ -255,7 +255,7 @@ int th_state_open_in_boot(struct th_state **state, const char *dir, const char *
 {
     struct th_state *made = calloc(1, sizeof(*made));
     if (!made)
-        return th_disk_fail(error, -ENOMEM);
+        return th_fail_no_memory(error);
     made->journal.fd = made->ledger.slots.fd = -1;
     made->dir = th_disk_lock_directory(dir);
     int result = made->dir < 0 ? made->dir : recover(made, dir, boot_id);

@@ -54,7 +54,7 @@ int th_state_claim(struct th_state *state, uint64_t fingerprint, struct th_book 
         return th_fail(error, 409, "key_reused", NULL, "this key has been used; make new keys");
     struct th_book *made = th_book_new(&state->ledger, fingerprint);
     if (!made)
-        return th_disk_fail(error, -ENOMEM);
+        return th_fail_no_memory(error);
     int result = th_book_make_head(made);
     if (result) {
         th_book_free(made);

@@ -6,7 +6,6 @@
 #include <time.h>
 
 #include "control/config/sections.h"
-#include "control/state/disk.h"
 #include "control/webrtc/random.h"
 
 #define TOKEN_LEN 64
@@ -114,7 +113,7 @@ json_t *th_grant_mint(struct th_grants *grants, const char *room, const json_t *
             destroy(grant);
     }
     if (!answer)
-        th_disk_fail(error, -ENOMEM);
+        th_fail_no_memory(error);
     return answer;
 }
 

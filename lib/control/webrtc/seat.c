@@ -5,7 +5,6 @@
 #include <openssl/rand.h>
 
 #include "control/config/master_key.h"
-#include "control/state/disk.h"
 
 static const struct th_peer_spec *current_spec(const struct th_seat *seat)
 {
@@ -36,7 +35,7 @@ static int put(struct th_seat *seat, json_t *object, bool complete, struct th_er
 {
     int result = complete ? th_registry_put_peer(seat->registry, seat->name.room, seat->name.peer,
                                                  object, TH_PUT_TRANSIENT, error)
-                          : th_disk_fail(error, -ENOMEM);
+                          : th_fail_no_memory(error);
     json_decref(object);
     if (result < 0)
         return result;

@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "control/state/disk.h"
 #include "control/webrtc/clock.h"
 #include "control/webrtc/random.h"
 #include "log/limit.h"
@@ -166,7 +165,7 @@ static int follow(struct th_session *viewer, const char *name, struct th_error *
     /* Unrelated to the session's id, since the name shows in logs and events. */
     char own_name[sizeof(VIEWER_PREFIX) + VIEWER_DIGITS] = VIEWER_PREFIX;
     if (!th_random_text(own_name + strlen(VIEWER_PREFIX), VIEWER_DIGITS + 1))
-        return th_disk_fail(error, -ENOMEM);
+        return th_fail_no_memory(error);
     viewer->seat.name = peer_name(room, own_name);
     viewer->publisher = publisher;
     LIST_INSERT_HEAD(&publisher->viewers, viewer, viewing);
@@ -191,7 +190,7 @@ static int negotiate(struct th_session *session, const struct th_sdp *offer, str
     if (th_terms_agree(terms, offer, session->publisher ? &session->publisher->terms : NULL, error))
         return -EINVAL;
     if (!th_transport_open(session, terms->transport->ice_ufrag) || !list_ufrags(session, offer))
-        return th_disk_fail(error, -ENOMEM);
+        return th_fail_no_memory(error);
     const struct th_local_side local = {.candidates = session->webrtc->candidates,
                                         .ufrag = session->ice.ufrag,
                                         .password = session->ice.password,
@@ -214,7 +213,7 @@ static int enrol(struct th_session *session, struct th_session *replaced, struct
         evtimer_add(session->review, &(struct timeval){.tv_sec = CONNECT_WITHIN_S}) ||
         !th_random_text(session->id, sizeof(session->id)) ||
         !th_index_add(&webrtc->ids, session->id))
-        return th_disk_fail(error, -ENOMEM);
+        return th_fail_no_memory(error);
     int result = th_seat_reserve(&session->seat, is_held, error);
     if (result)
         return result;
@@ -225,7 +224,7 @@ static int enrol(struct th_session *session, struct th_session *replaced, struct
     if (th_index_add(&webrtc->names, name))
         return 0;
     th_seat_leave(&session->seat, error);
-    return th_disk_fail(error, -ENOMEM);
+    return th_fail_no_memory(error);
 }
 
 /* An encoder shows its user no answer, so the operator is the one who can see what it lacks. */
@@ -247,7 +246,7 @@ struct th_session *th_session_open(struct th_webrtc *webrtc, struct th_grant *gr
         return NULL;
     struct th_session *session = calloc(1, sizeof(*session));
     if (!session) {
-        th_disk_fail(error, -ENOMEM);
+        th_fail_no_memory(error);
         return NULL;
     }
     session->webrtc = webrtc;

@@ -5,7 +5,6 @@
 #include <sys/param.h>
 
 #include "control/api/server.h"
-#include "control/state/disk.h"
 #include "control/webrtc/http.h"
 #include "log/limit.h"
 
@@ -51,7 +50,7 @@ static int start(struct th_webrtc *webrtc, struct th_error *error)
     webrtc->refusals = th_log_limit_new(webrtc->setup.base, "refused WHIP and WHEP requests",
                                         REFUSALS_LOGGED, REFUSALS_PERIOD_S);
     if (!webrtc->refusals)
-        return th_disk_fail(error, -ENOMEM);
+        return th_fail_no_memory(error);
     const struct th_server_config server = {.base = webrtc->setup.base,
                                             .address = file->webrtc.listen,
                                             .tls = file->webrtc.tls,
@@ -70,7 +69,7 @@ int th_webrtc_new(struct th_webrtc **out, const struct th_webrtc_setup *setup,
 {
     struct th_webrtc *webrtc = malloc(sizeof(*webrtc));
     if (!webrtc)
-        return th_disk_fail(error, -ENOMEM);
+        return th_fail_no_memory(error);
     *webrtc = (struct th_webrtc){
         .setup = *setup, .ids.compare = th_compare_text, .names.compare = compare_names};
     th_ice_directory_init(&webrtc->agents);
