@@ -37,6 +37,9 @@ core = declare_dependency(link_with: core_lib, include_directories: includes,
   dependencies: core_deps)
 subdir('include')
 
+subdir('lib/text')
+subdir('lib/endpoint')
+
 subdir('lib/net')
 subdir('drivers/port')
 subdir('lib/datapath')

@@ -1,10 +1,10 @@
-/* The relay's answer to an offer (RFC 3264 6). It takes every codec and extension that it can. */
+#include "answer.h"
+
 #include <openssl/rand.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
 
-#include "offer.h"
 #include "text.h"
 
 #define PAYLOAD_TYPES 128

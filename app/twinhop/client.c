@@ -19,9 +19,9 @@ struct th_client {
 struct exchange {
     CURL *curl;
     struct th_buffer received;
-    struct th_feed *feed; /* NULL for a plain call */
-    bool following;       /* the feed has started */
-    double deadline;      /* 0: none */
+    struct th_response_stream *stream; /* NULL for a plain call */
+    bool following;                    /* the stream has started */
+    double deadline;                   /* 0: none */
     long status;
 };
 
@@ -57,7 +57,7 @@ static void append_segment(struct th_buffer *url, const char *prefix, const char
     curl_free(escaped);
 }
 
-static void set_route(CURL *curl, struct th_route route)
+static void set_route(CURL *curl, struct th_api_path route)
 {
     struct th_buffer url = {0};
     append_segment(&url, "http://localhost/", "v1");
@@ -78,32 +78,32 @@ static void set_route(CURL *curl, struct th_route route)
 static size_t on_header(char *line, size_t size, size_t count, void *context)
 {
     struct exchange *exchange = context;
-    struct th_feed *feed = exchange->feed;
+    struct th_response_stream *stream = exchange->stream;
     curl_easy_getinfo(exchange->curl, CURLINFO_RESPONSE_CODE, &exchange->status);
     bool last = line[0] == '\r' || line[0] == '\n';
-    if (feed && last && exchange->status == 200 && !exchange->following) {
+    if (stream && last && exchange->status == 200 && !exchange->following) {
         exchange->following = true;
-        exchange->deadline = feed->duration > 0 ? th_seconds_now() + feed->duration : 0;
-        feed->start(feed);
+        exchange->deadline = stream->duration > 0 ? th_seconds_now() + stream->duration : 0;
+        stream->start(stream);
     }
-    return feed && feed->done ? 0 : size * count;
+    return stream && stream->done ? 0 : size * count;
 }
 
 static size_t on_body(char *data, size_t size, size_t count, void *context)
 {
     struct exchange *exchange = context;
     struct th_buffer *received = &exchange->received;
-    struct th_feed *feed = exchange->feed;
+    struct th_response_stream *stream = exchange->stream;
     th_buffer_append(received, data, size * count);
     if (!exchange->following)
         return size * count;
 
     size_t used = 0;
-    for (size_t len = 1; len > 0 && !feed->done; used += len)
-        len = feed->take(feed, received->data + used, received->len - used);
+    for (size_t len = 1; len > 0 && !stream->done; used += len)
+        len = stream->take(stream, received->data + used, received->len - used);
     received->len -= used;
     memmove(received->data, received->data + used, received->len);
-    return feed->done ? 0 : size * count;
+    return stream->done ? 0 : size * count;
 }
 
 /* libcurl calls this at least once a second, and after a signal. */
@@ -112,7 +112,7 @@ static int on_progress(void *context, curl_off_t to_receive, curl_off_t received
 {
     (void)to_receive, (void)received, (void)to_send, (void)sent;
     const struct exchange *exchange = context;
-    return (exchange->feed && th_interrupted()) ||
+    return (exchange->stream && th_interrupted()) ||
            (exchange->deadline > 0 && th_seconds_now() >= exchange->deadline);
 }
 
@@ -161,7 +161,7 @@ static enum th_exit explain_refusal(const struct exchange *exchange)
     return TH_EXIT_FAILED;
 }
 
-static CURLcode perform(struct th_client *client, const char *method, struct th_route route,
+static CURLcode perform(struct th_client *client, const char *method, struct th_api_path route,
                         const json_t *body, struct exchange *exchange)
 {
     CURL *curl = client->curl;
@@ -190,7 +190,7 @@ static CURLcode perform(struct th_client *client, const char *method, struct th_
     return code;
 }
 
-static enum th_exit call(struct th_client *client, const char *method, struct th_route route,
+static enum th_exit call(struct th_client *client, const char *method, struct th_api_path route,
                          const json_t *body, bool may_be_missing, json_t **answer)
 {
     struct exchange exchange = {0};
@@ -211,35 +211,36 @@ static enum th_exit call(struct th_client *client, const char *method, struct th
     return status;
 }
 
-enum th_exit th_client_call(struct th_client *client, const char *method, struct th_route route,
+enum th_exit th_client_call(struct th_client *client, const char *method, struct th_api_path route,
                             const json_t *body, json_t **answer)
 {
     return call(client, method, route, body, false, answer);
 }
 
-enum th_exit th_client_get(struct th_client *client, struct th_route route, json_t **answer)
+enum th_exit th_client_get(struct th_client *client, struct th_api_path route, json_t **answer)
 {
     return call(client, "GET", route, NULL, false, answer);
 }
 
-enum th_exit th_client_find(struct th_client *client, struct th_route route, json_t **answer)
+enum th_exit th_client_find(struct th_client *client, struct th_api_path route, json_t **answer)
 {
     return call(client, "GET", route, NULL, true, answer);
 }
 
-enum th_exit th_client_follow(struct th_client *client, struct th_route route, struct th_feed *feed)
+enum th_exit th_client_follow(struct th_client *client, struct th_api_path route,
+                              struct th_response_stream *stream)
 {
-    struct exchange exchange = {.feed = feed};
+    struct exchange exchange = {.stream = stream};
     CURLcode code = perform(client, "GET", route, NULL, &exchange);
-    bool stopped =
-        feed->done || th_interrupted() || (exchange.following && code == CURLE_ABORTED_BY_CALLBACK);
-    enum th_exit status = feed->status;
+    bool stopped = stream->done || th_interrupted() ||
+                   (exchange.following && code == CURLE_ABORTED_BY_CALLBACK);
+    enum th_exit status = stream->status;
     if (!stopped && code != CURLE_OK)
         status = explain_transport(client, code);
     else if (!stopped && !exchange.following)
         status = explain_refusal(&exchange);
     else
-        feed->closed = !stopped;
+        stream->closed = !stopped;
     th_release(exchange.received.data);
     return status;
 }

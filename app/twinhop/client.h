@@ -10,7 +10,7 @@
 struct th_client;
 
 /* /v1[/rooms/ROOM[/peers/PEER]][/TAIL] */
-struct th_route {
+struct th_api_path {
     const char *room;
     const char *peer;
     const char *tail;
@@ -21,18 +21,18 @@ struct th_client *th_client_new(const char *socket);
 void th_client_free(struct th_client *client);
 
 /* On success the caller owns `*answer`; otherwise it is NULL. `body` may be NULL. */
-enum th_exit th_client_call(struct th_client *client, const char *method, struct th_route route,
+enum th_exit th_client_call(struct th_client *client, const char *method, struct th_api_path route,
                             const json_t *body, json_t **answer);
-enum th_exit th_client_get(struct th_client *client, struct th_route route, json_t **answer);
+enum th_exit th_client_get(struct th_client *client, struct th_api_path route, json_t **answer);
 /* Like th_client_get, but what does not exist is a success with a NULL answer. */
-enum th_exit th_client_find(struct th_client *client, struct th_route route, json_t **answer);
+enum th_exit th_client_find(struct th_client *client, struct th_api_path route, json_t **answer);
 
 /* An answer that goes on until one side ends it. */
-struct th_feed {
+struct th_response_stream {
     /* Called once the daemon has accepted the request. */
-    void (*start)(struct th_feed *feed);
+    void (*start)(struct th_response_stream *stream);
     /* Returns the length of the first record in `data`, or 0 if that is not whole yet. */
-    size_t (*take)(struct th_feed *feed, const char *data, size_t len);
+    size_t (*take)(struct th_response_stream *stream, const char *data, size_t len);
     double duration;     /* seconds; 0: no limit */
     bool done;           /* the callbacks set this to stop, */
     enum th_exit status; /* and this too if they failed */
@@ -40,5 +40,5 @@ struct th_feed {
 };
 
 /* Also stops on th_interrupted(). */
-enum th_exit th_client_follow(struct th_client *client, struct th_route route,
-                              struct th_feed *feed);
+enum th_exit th_client_follow(struct th_client *client, struct th_api_path route,
+                              struct th_response_stream *stream);

@@ -1,11 +1,11 @@
 #include "command.h"
 
-#include <ctype.h>
 #include <getopt.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "text.h"
+#include "text/scan.h"
 
 /* Keeps the values that getopt_long returns apart from its ':' and '?'. */
 #define OPTION_BASE 256
@@ -57,12 +57,9 @@ enum th_exit th_options_parse(struct th_invocation *call, int argc, char **argv,
 enum th_exit th_parse_number(const char *what, const char *text, uint32_t min, uint32_t max,
                              uint32_t *value)
 {
-    char *end;
-    unsigned long long number = strtoull(text, &end, strncasecmp(text, "0x", 2) == 0 ? 16 : 10);
-    if (!isdigit((unsigned char)*text) || *end || number < min || number > max)
+    if (!th_scan_whole(text, min, max, value))
         return th_complain(TH_EXIT_USAGE, "%s must be a number from %u to %u, not \"%s\"", what,
                            min, max, text);
-    *value = (uint32_t)number;
     return TH_EXIT_OK;
 }
 
@@ -96,7 +93,7 @@ enum th_exit th_option_copy(const struct th_invocation *call, enum th_option opt
 }
 
 enum th_exit th_command_change(const struct th_invocation *call, const char *method,
-                               struct th_route route, const json_t *body)
+                               struct th_api_path route, const json_t *body)
 {
     json_t *answer;
     enum th_exit status = th_client_call(call->client, method, route, body, &answer);

@@ -73,7 +73,7 @@ enum th_exit th_option_copy(const struct th_invocation *call, enum th_option opt
 
 /* Sends a change, and prints the answer under --json. */
 enum th_exit th_command_change(const struct th_invocation *call, const char *method,
-                               struct th_route route, const json_t *body);
+                               struct th_api_path route, const json_t *body);
 
 enum th_exit th_command_status(const struct th_invocation *call);
 enum th_exit th_command_top(const struct th_invocation *call);

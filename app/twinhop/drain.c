@@ -11,7 +11,8 @@ static enum th_exit wait_until_empty(struct th_client *client, double deadline)
 {
     for (json_int_t reported = 0;; usleep(POLL_US)) {
         json_t *answer;
-        enum th_exit status = th_client_get(client, (struct th_route){.tail = "status"}, &answer);
+        enum th_exit status =
+            th_client_get(client, (struct th_api_path){.tail = "status"}, &answer);
         json_int_t rooms = th_json_integer(answer, "rooms");
         bool draining = json_is_true(json_object_get(answer, "draining"));
         json_decref(answer);
@@ -43,7 +44,7 @@ enum th_exit th_command_drain(const struct th_invocation *call)
 
     json_t *body = cancel ? NULL : json_object();
     enum th_exit status = th_command_change(call, cancel ? "DELETE" : "PUT",
-                                            (struct th_route){.tail = "drain"}, body);
+                                            (struct th_api_path){.tail = "drain"}, body);
     json_decref(body);
     if (status != TH_EXIT_OK || !wait)
         return status;

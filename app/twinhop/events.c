@@ -6,15 +6,15 @@
 #include "text.h"
 
 struct watch {
-    struct th_feed feed; /* first, so that the callbacks can find the rest */
+    struct th_response_stream stream; /* first, so that the callbacks can find the rest */
     bool json;
     uint64_t events;
     uint32_t limit; /* 0: none */
 };
 
-static void start(struct th_feed *feed)
+static void start(struct th_response_stream *stream)
 {
-    (void)feed;
+    (void)stream;
     th_complain(TH_EXIT_OK, "waiting for events");
 }
 
@@ -33,9 +33,9 @@ static void print_event(json_t *event)
     putchar('\n');
 }
 
-static size_t take_line(struct th_feed *feed, const char *data, size_t len)
+static size_t take_line(struct th_response_stream *stream, const char *data, size_t len)
 {
-    struct watch *watch = (struct watch *)feed;
+    struct watch *watch = (struct watch *)stream;
     const char *end = memchr(data, '\n', len);
     if (!end)
         return 0;
@@ -44,27 +44,27 @@ static size_t take_line(struct th_feed *feed, const char *data, size_t len)
         return len;
     json_t *event = json_loadb(data, len, 0, NULL);
     if (!event)
-        feed->status = th_complain(TH_EXIT_FAILED, "twinhopd sent an event that is not JSON");
+        stream->status = th_complain(TH_EXIT_FAILED, "twinhopd sent an event that is not JSON");
     else if (watch->json)
         th_text_print_json(event, true);
     else
         print_event(event);
-    feed->done = fflush(stdout) != 0 || !event || ++watch->events == watch->limit;
+    stream->done = fflush(stdout) != 0 || !event || ++watch->events == watch->limit;
     json_decref(event);
     return len;
 }
 
 enum th_exit th_command_events(const struct th_invocation *call)
 {
-    struct watch watch = {.feed = {.start = start, .take = take_line},
+    struct watch watch = {.stream = {.start = start, .take = take_line},
                           .json = call->options[TH_OPT_JSON] != NULL};
     if (th_option_count(call, &watch.limit) ||
-        th_option_seconds(call, TH_OPT_DURATION, &watch.feed.duration))
+        th_option_seconds(call, TH_OPT_DURATION, &watch.stream.duration))
         return TH_EXIT_USAGE;
     th_catch_interrupts();
     enum th_exit status =
-        th_client_follow(call->client, (struct th_route){.tail = "events"}, &watch.feed);
-    if (watch.feed.closed)
+        th_client_follow(call->client, (struct th_api_path){.tail = "events"}, &watch.stream);
+    if (watch.stream.closed)
         return th_complain(TH_EXIT_UNREACHABLE, "twinhopd ended the event stream");
     return status;
 }

@@ -7,7 +7,7 @@
 #include <sys/resource.h>
 
 #include "command.h"
-#include "endpoint/endpoint.h"
+#include "programs.h"
 
 #define OPT(name) TH_OPT_BIT(name)
 #define COMMON (OPT(SOCKET) | OPT(HELP))

@@ -1,26 +1,28 @@
-subdir('endpoint')
-
-# What reads the tool's files, which is fuzzed apart from the rest.
-tool_input = files('input.c', 'process.c', 'text.c')
-
-twinhop = executable('twinhop', endpoint_sources, tool_input,
+twinhop = executable('twinhop',
   files(
     'answer.c',
     'capture.c',
     'client.c',
     'command.c',
     'drain.c',
+    'endpoint.c',
+    'endpoint_options.c',
     'events.c',
+    'input.c',
+    'keygen.c',
     'main.c',
     'offer.c',
     'offer_streams.c',
     'peer.c',
     'peer_add.c',
+    'process.c',
+    'programs.c',
     'rates.c',
     'status.c',
     'subscription.c',
     'table.c',
+    'text.c',
     'top.c',
   ),
-  dependencies: [core, jansson, dependency('libcurl'), cc.find_library('m')],
+  dependencies: [endpoint, jansson, dependency('libcurl'), cc.find_library('m')],
   install: true)

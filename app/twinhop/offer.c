@@ -10,8 +10,40 @@
 #include <string.h>
 
 #include "input.h"
+#include "text/kind.h"
 
 #define DISCARD_PORT 9
+#define URI_TRANSPORT_CC "http://www.ietf.org/id/draft-holmer-rmcat-transport-wide-cc-extensions-01"
+
+bool th_offer_codec_is_named(const struct th_sdp_codec *codec, const char *name)
+{
+    return codec->name && strcasecmp(codec->name, name) == 0;
+}
+
+/* Types 64 to 95 cannot be told from RTCP (RFC 5761 4). Flex FEC's draft has another header. */
+bool th_offer_codec_is_carried(const struct th_sdp_codec *codec)
+{
+    return (codec->payload_type < 64 || codec->payload_type > 95) &&
+           !th_offer_codec_is_named(codec, "flexfec-03");
+}
+
+bool th_offer_serves_codec(const struct th_offer *offer, const struct th_sdp_media *media,
+                           const struct th_sdp_codec *codec)
+{
+    /* Where no a=ssrc tells them apart, a repair stream would be learned and sent on as media. */
+    bool repair = codec->apt >= 0 || th_offer_codec_is_named(codec, "flexfec");
+    bool unnamed = media->direction & TH_SDP_SENDONLY && !media->sources && !offer->has_streams;
+    return th_offer_codec_is_carried(codec) && !(repair && unnamed);
+}
+
+unsigned th_offer_feedback(const struct th_sdp_media *media, const struct th_sdp_codec *codec)
+{
+    /* a=rtcp-fb means nothing outside the feedback profiles (RFC 4585 4.2). */
+    if (!strstr(media->protocol, "AVPF"))
+        return 0;
+    bool numbered = th_sdp_find_extension(media, URI_TRANSPORT_CC) != NULL;
+    return numbered ? codec->feedback : codec->feedback & ~(unsigned)TH_SDP_FEEDBACK_TWCC;
+}
 
 static enum th_exit refuse(const struct th_offer *offer, unsigned line, const char *reason)
 {
@@ -89,7 +121,7 @@ enum th_exit th_offer_read(struct th_offer *offer, const char *path, const json_
     struct th_sdp_error error;
     enum th_exit status = th_input_read(path, &text);
     if (status == TH_EXIT_OK)
-        status = th_input_expect(path, &text, TH_INPUT_SDP);
+        status = th_text_expect(offer->name, &text, TH_TEXT_SDP);
     if (status == TH_EXIT_OK && th_sdp_parse(&offer->sdp, text.data, text.len, &error) != 0)
         status = th_complain(TH_EXIT_FAILED, "%s: %s", offer->name, error.message);
     th_release(text.data);
@@ -164,7 +196,7 @@ static json_t *rx_key_of(const struct th_offer *offer)
     return json_sprintf("%s%s%s", offer->crypto->key_base64, lifetime, mki);
 }
 
-enum th_exit th_offer_describe(const struct th_offer *offer, bool answered, json_t *peer)
+enum th_exit th_offer_describe_key(const struct th_offer *offer, bool answered, json_t *peer)
 {
     const char *suite = th_suite_name(offer->crypto->suite);
     const char *given = json_string_value(json_object_get(peer, "rx_key"));
@@ -175,7 +207,6 @@ enum th_exit th_offer_describe(const struct th_offer *offer, bool answered, json
         th_offer_decide(offer, peer, "suite", json_string(suite)) ||
         th_offer_decide(offer, peer, "rx_key", rx_key_of(offer)))
         return TH_EXIT_FAILED;
-    th_offer_describe_streams(offer, peer);
     return TH_EXIT_OK;
 }
 

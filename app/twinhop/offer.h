@@ -6,8 +6,6 @@
 
 #include "process.h"
 
-#define TH_LEARN_SSRCS_MAX 64
-
 struct th_offer {
     const char *name; /* of its file, for messages */
     struct th_sdp *sdp;
@@ -21,6 +19,10 @@ struct th_offer {
 /* `peer` is what the operator gave. The caller frees `offer->sdp`, also after a failure. */
 enum th_exit th_offer_read(struct th_offer *offer, const char *path, const json_t *peer);
 
+bool th_offer_codec_is_named(const struct th_sdp_codec *codec, const char *name);
+/* Whether the relay can carry this format at all. */
+bool th_offer_codec_is_carried(const struct th_sdp_codec *codec);
+
 /* What the answer accepts: a section, one of its codecs, and that codec's th_sdp_feedback bits. */
 bool th_offer_serves(const struct th_offer *offer, const struct th_sdp_media *media);
 bool th_offer_serves_codec(const struct th_offer *offer, const struct th_sdp_media *media,
@@ -29,19 +31,10 @@ unsigned th_offer_feedback(const struct th_sdp_media *media, const struct th_sdp
 /* The section's usable a=crypto line, or NULL. */
 const struct th_sdp_crypto *th_offer_crypto(const struct th_sdp_media *media);
 
-/* Adds the key and the streams to `peer`. `answered` says that its author will get the answer. */
-enum th_exit th_offer_describe(const struct th_offer *offer, bool answered, json_t *peer);
-/* Adds the members for streams and feedback that `peer` lacks. */
-void th_offer_describe_streams(const struct th_offer *offer, json_t *peer);
+/* Adds the suite and the key to `peer`. `answered` says that the offer's author gets an answer. */
+enum th_exit th_offer_describe_key(const struct th_offer *offer, bool answered, json_t *peer);
 /* Adds the address and the RTCP port, if `peer` lacks them. A name is looked up in `family`. */
 enum th_exit th_offer_locate(const struct th_offer *offer, int family, json_t *peer);
-
-/*
- * Makes the answer, and adds to `peer` what the two agree on: header extensions, their privacy,
- * and a random tx_key unless it has one. `relay` is IP:PORT.
- */
-enum th_exit th_offer_answer(const struct th_offer *offer, const char *relay, json_t *peer,
-                             struct th_sdp **answer);
 
 /* Takes over `value`. It fails if `peer` already has another value for that member. */
 enum th_exit th_offer_decide(const struct th_offer *offer, json_t *peer, const char *key,

@@ -1,44 +1,13 @@
-/* What the served sections of an offer send and receive: codecs, feedback and streams. */
+#include "offer_streams.h"
+
 #include <string.h>
 #include <sys/param.h>
 
-#include "offer.h"
-
-#define URI_TRANSPORT_CC "http://www.ietf.org/id/draft-holmer-rmcat-transport-wide-cc-extensions-01"
 #define ALL_FEEDBACK \
     (TH_SDP_FEEDBACK_NACK | TH_SDP_FEEDBACK_PLI | TH_SDP_FEEDBACK_FIR | TH_SDP_FEEDBACK_TWCC)
 /* A phone may use one SSRC each for speech, music on hold and tones, and another after a transfer.
  */
 #define LEARNED_PER_SECTION 4
-
-static bool is_named(const struct th_sdp_codec *codec, const char *name)
-{
-    return codec->name && strcasecmp(codec->name, name) == 0;
-}
-
-/* Types 64 to 95 cannot be told from RTCP (RFC 5761 4). Flex FEC's draft has another header. */
-static bool is_carried(const struct th_sdp_codec *codec)
-{
-    return (codec->payload_type < 64 || codec->payload_type > 95) && !is_named(codec, "flexfec-03");
-}
-
-bool th_offer_serves_codec(const struct th_offer *offer, const struct th_sdp_media *media,
-                           const struct th_sdp_codec *codec)
-{
-    /* Where no a=ssrc tells them apart, a repair stream would be learned and sent on as media. */
-    bool repair = codec->apt >= 0 || is_named(codec, "flexfec");
-    bool unnamed = media->direction & TH_SDP_SENDONLY && !media->sources && !offer->has_streams;
-    return is_carried(codec) && !(repair && unnamed);
-}
-
-unsigned th_offer_feedback(const struct th_sdp_media *media, const struct th_sdp_codec *codec)
-{
-    /* a=rtcp-fb means nothing outside the feedback profiles (RFC 4585 4.2). */
-    if (!strstr(media->protocol, "AVPF"))
-        return 0;
-    bool numbered = th_sdp_find_extension(media, URI_TRANSPORT_CC) != NULL;
-    return numbered ? codec->feedback : codec->feedback & ~(unsigned)TH_SDP_FEEDBACK_TWCC;
-}
 
 static unsigned section_feedback(const struct th_offer *offer, const struct th_sdp_media *media)
 {
@@ -66,7 +35,7 @@ static json_t *rtx_of(const struct th_sdp_media *media, const struct th_sdp_sour
     for (const struct th_sdp_codec *codec = media->codecs; codec; codec = codec->next) {
         char key[12];
         snprintf(key, sizeof(key), "%d", codec->apt);
-        if (codec->apt >= 0 && is_carried(codec))
+        if (codec->apt >= 0 && th_offer_codec_is_carried(codec))
             json_object_set_new(types, key, json_integer(codec->payload_type));
     }
     json_t *rtx = NULL;
@@ -79,7 +48,7 @@ static json_t *rtx_of(const struct th_sdp_media *media, const struct th_sdp_sour
 static json_t *fec_of(const struct th_sdp_media *media, const struct th_sdp_source *source)
 {
     for (const struct th_sdp_codec *codec = media->codecs; codec; codec = codec->next)
-        if (source->fec && is_named(codec, "flexfec"))
+        if (source->fec && th_offer_codec_is_named(codec, "flexfec"))
             return json_pack("{sIsi}", "ssrc", (json_int_t)source->fec->ssrc, "payload_type",
                              codec->payload_type);
     return NULL;
@@ -107,7 +76,7 @@ static json_t *stream_of(const struct th_sdp *sdp, const struct th_sdp_media *me
 {
     uint32_t clock_rate = 0;
     for (const struct th_sdp_codec *c = media->codecs; c && !clock_rate; c = c->next)
-        clock_rate = is_carried(c) ? c->clock_rate : 0;
+        clock_rate = th_offer_codec_is_carried(c) ? c->clock_rate : 0;
     bool known_kind = strcmp(media->kind, "audio") == 0 || strcmp(media->kind, "video") == 0;
     /* Without NACK, video keeps its default: a history for the subscribers that do ask. */
     return json_pack(

@@ -8,11 +8,11 @@
 static enum th_exit fetch_all_rooms(struct th_client *client, json_t *rooms)
 {
     json_t *answer;
-    enum th_exit status = th_client_get(client, (struct th_route){.tail = "rooms"}, &answer);
+    enum th_exit status = th_client_get(client, (struct th_api_path){.tail = "rooms"}, &answer);
     const char **names = th_json_sorted_keys(json_object_get(answer, "rooms"));
     for (const char **name = names; *name && status == TH_EXIT_OK; name++) {
         json_t *room;
-        status = th_client_find(client, (struct th_route){.room = *name}, &room);
+        status = th_client_find(client, (struct th_api_path){.room = *name}, &room);
         /* It may have ended since it was listed. */
         if (room)
             json_object_set_new(rooms, *name, room);
@@ -78,7 +78,7 @@ enum th_exit th_command_peer_list(const struct th_invocation *call)
     enum th_exit status;
     if (call->room) {
         json_t *room;
-        status = th_client_get(call->client, (struct th_route){.room = call->room}, &room);
+        status = th_client_get(call->client, (struct th_api_path){.room = call->room}, &room);
         json_object_set_new(rooms, call->room, room);
     } else {
         status = fetch_all_rooms(call->client, rooms);
@@ -128,7 +128,7 @@ enum th_exit th_command_peer_show(const struct th_invocation *call)
 {
     json_t *peer;
     enum th_exit status =
-        th_client_get(call->client, (struct th_route){call->room, call->peer, NULL}, &peer);
+        th_client_get(call->client, (struct th_api_path){call->room, call->peer, NULL}, &peer);
     if (peer && call->options[TH_OPT_JSON]) {
         th_text_print_json(peer, false);
     } else if (peer) {
@@ -143,5 +143,6 @@ enum th_exit th_command_peer_show(const struct th_invocation *call)
 
 enum th_exit th_command_peer_remove(const struct th_invocation *call)
 {
-    return th_command_change(call, "DELETE", (struct th_route){call->room, call->peer, NULL}, NULL);
+    return th_command_change(call, "DELETE", (struct th_api_path){call->room, call->peer, NULL},
+                             NULL);
 }

@@ -8,9 +8,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "answer.h"
 #include "command.h"
 #include "input.h"
-#include "offer.h"
+#include "offer_streams.h"
 #include "text.h"
 
 static bool is_standard(const char *path)
@@ -74,7 +75,7 @@ static bool has_media(const json_t *peer)
 
 static enum th_exit put(const struct th_invocation *call, const json_t *peer)
 {
-    return th_command_change(call, "PUT", (struct th_route){call->room, call->peer, NULL}, peer);
+    return th_command_change(call, "PUT", (struct th_api_path){call->room, call->peer, NULL}, peer);
 }
 
 static const char *of_family(const json_t *addresses, bool ipv6)
@@ -117,7 +118,8 @@ static enum th_exit negotiate(const struct th_invocation *call, const struct th_
             "this peer receives, so it must learn the relay's key: add --answer FILE "
             "to have one made, or give a tx_key with --file");
     json_t *relay;
-    enum th_exit status = th_client_get(call->client, (struct th_route){.tail = "status"}, &relay);
+    enum th_exit status =
+        th_client_get(call->client, (struct th_api_path){.tail = "status"}, &relay);
     if (status == TH_EXIT_OK)
         status = th_offer_locate(offer, listening_family(relay), peer);
     const char *address = relay_address(relay, peer);
@@ -171,7 +173,9 @@ static enum th_exit add_from_offer(const struct th_invocation *call, json_t *pee
     struct th_sdp *answer = NULL;
     enum th_exit status = th_offer_read(&offer, call->options[TH_OPT_SDP], peer);
     if (status == TH_EXIT_OK)
-        status = th_offer_describe(&offer, path != NULL, peer);
+        status = th_offer_describe_key(&offer, path != NULL, peer);
+    if (status == TH_EXIT_OK)
+        th_offer_describe_streams(&offer, peer);
     if (status == TH_EXIT_OK)
         status = negotiate(call, &offer, peer, &answer);
     if (status == TH_EXIT_OK && answer) {

@@ -17,12 +17,12 @@ enum th_exit th_reading_take(struct th_client *client, struct th_reading *readin
 {
     *reading = (struct th_reading){0};
     enum th_exit status =
-        th_client_get(client, (struct th_route){.tail = "stats"}, &reading->stats);
+        th_client_get(client, (struct th_api_path){.tail = "stats"}, &reading->stats);
     reading->time = th_seconds_now();
     if (status == TH_EXIT_OK)
-        status = th_client_get(client, (struct th_route){.tail = "rooms"}, &reading->rooms);
+        status = th_client_get(client, (struct th_api_path){.tail = "rooms"}, &reading->rooms);
     if (status == TH_EXIT_OK)
-        status = th_client_get(client, (struct th_route){.tail = "status"}, &reading->status);
+        status = th_client_get(client, (struct th_api_path){.tail = "status"}, &reading->status);
     return status;
 }
 

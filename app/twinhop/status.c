@@ -69,9 +69,10 @@ enum th_exit th_command_status(const struct th_invocation *call)
 {
     json_t *status;
     json_t *stats = NULL;
-    enum th_exit result = th_client_get(call->client, (struct th_route){.tail = "status"}, &status);
+    enum th_exit result =
+        th_client_get(call->client, (struct th_api_path){.tail = "status"}, &status);
     if (result == TH_EXIT_OK)
-        result = th_client_get(call->client, (struct th_route){.tail = "stats"}, &stats);
+        result = th_client_get(call->client, (struct th_api_path){.tail = "stats"}, &stats);
     if (result == TH_EXIT_OK && call->options[TH_OPT_JSON]) {
         json_object_set(status, "stats", stats);
         th_text_print_json(status, false);

@@ -10,7 +10,8 @@ static enum th_exit change(const struct th_invocation *call, const char *method,
 {
     char tail[32];
     snprintf(tail, sizeof(tail), "subscriptions/%u", call->ssrc);
-    return th_command_change(call, method, (struct th_route){call->room, call->peer, tail}, body);
+    return th_command_change(call, method, (struct th_api_path){call->room, call->peer, tail},
+                             body);
 }
 
 /* With `subscribe: all`, only the subscriptions that have settings are declared. */
@@ -79,7 +80,7 @@ static void print_subscriptions(const json_t *list)
 
 static enum th_exit get_peer(const struct th_invocation *call, json_t **peer)
 {
-    return th_client_get(call->client, (struct th_route){call->room, call->peer, NULL}, peer);
+    return th_client_get(call->client, (struct th_api_path){call->room, call->peer, NULL}, peer);
 }
 
 enum th_exit th_command_subscription_list(const struct th_invocation *call)
@@ -160,7 +161,7 @@ static void warn_if_idle(const struct th_invocation *call, const json_t *before,
                          const json_t *subscription)
 {
     json_t *after;
-    if (th_client_find(call->client, (struct th_route){call->room, call->peer, NULL}, &after) ==
+    if (th_client_find(call->client, (struct th_api_path){call->room, call->peer, NULL}, &after) ==
             TH_EXIT_OK &&
         after && !th_json_find_ssrc(attached(after), call->ssrc))
         th_complain(

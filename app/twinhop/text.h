@@ -5,11 +5,7 @@
 #include <stdbool.h>
 #include <stdio.h>
 
-/*
- * Prints UTF-8 with everything that could steer a terminal escaped, and returns the columns that
- * it takes. With `out` NULL it only measures.
- */
-size_t th_text_print(FILE *out, const char *text);
+#include "text/message.h"
 
 /* All ASCII, so that it is as safe on a terminal as a table. */
 void th_text_print_json(const json_t *json, bool one_line);

@@ -5,8 +5,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "../../app/twinhop/endpoint/keyfile.h"
-#include "../../app/twinhop/endpoint/marks.h"
+#include "endpoint/keys/keyfile.h"
+#include "endpoint/state/mark_file.h"
 #include "fuzz.h"
 
 #define RECORD_LEN 64
@@ -36,7 +36,7 @@ static void read_keys(int fd)
 static int require_known(void *marks, const struct th_mark_name *name, uint64_t value)
 {
     uint64_t known = 0;
-    REQUIRE(th_marks_get(marks, name, &known) == 0 && known >= value);
+    REQUIRE(th_mark_file_get(marks, name, &known) == 0 && known >= value);
     return 0;
 }
 
@@ -45,16 +45,16 @@ static void read_state(int fd)
 {
     char path[64];
     snprintf(path, sizeof(path), "/proc/self/fd/%d", fd);
-    struct th_marks marks;
-    if (th_marks_open(&marks, path, false) < 0)
+    struct th_mark_file marks;
+    if (th_mark_file_open(&marks, path, false) < 0)
         return;
-    REQUIRE(th_marks_visit(fd, NULL, require_known, &marks) == 0);
+    REQUIRE(th_mark_file_visit(fd, NULL, require_known, &marks) == 0);
     struct th_mark_name name = {.ssrc = 1111};
-    REQUIRE(th_marks_put(&marks, &name, 70000) == 0);
-    th_marks_close(&marks);
-    REQUIRE(th_marks_open(&marks, path, true) == 0);
+    REQUIRE(th_mark_file_put(&marks, &name, 70000) == 0);
+    th_mark_file_close(&marks);
+    REQUIRE(th_mark_file_open(&marks, path, true) == 0);
     require_known(&marks, &name, 70000);
-    th_marks_close(&marks);
+    th_mark_file_close(&marks);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)

@@ -6,8 +6,8 @@ fuzz_support = static_library('fuzz-support', 'audit.c', 'call.c', 'fuzz.c', 'ho
 fuzz_seeds = custom_target('fuzz-seeds', input: 'seeds.py', output: 'seeds',
   command: [pytest_python, '@INPUT@', '@OUTPUT@'])
 
-# What a target needs from outside the libraries.
-fuzz_sources = {'endpoint': endpoint_reader_sources, 'input': tool_input}
+# What a target needs from outside the relay.
+fuzz_deps = {'endpoint': endpoint, 'input': text}
 
 # How many mutations each target gets in the suite.
 foreach name, mutations : {
@@ -25,8 +25,8 @@ foreach name, mutations : {
   'trickle': 20000,
   'worker': 300,
 }
-  target = executable('fuzz-' + name, name + '.c', fuzz_sources.get(name, []),
-    link_with: fuzz_support, dependencies: relay,
+  target = executable('fuzz-' + name, name + '.c',
+    link_with: fuzz_support, dependencies: [relay, fuzz_deps.get(name, [])],
     link_args: libfuzzer ? '-fsanitize=fuzzer' : [], build_by_default: false)
   if not libfuzzer
     test('fuzz-' + name, target, suite: 'fuzz', depends: fuzz_seeds, timeout: 120,

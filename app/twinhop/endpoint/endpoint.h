@@ -1,5 +1,0 @@
-/* The commands for a participant. argv[0] is the command's name; each returns the exit status. */
-#pragma once
-
-int th_endpoint_main(int argc, char **argv);
-int th_keygen_main(int argc, char **argv);

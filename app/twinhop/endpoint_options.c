@@ -1,0 +1,295 @@
+#include "endpoint_options.h"
+
+#include <getopt.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "programs.h"
+#include "text/message.h"
+#include "text/scan.h"
+
+#define FEC_BLOCK_DEFAULT 8
+#define FEC_BLOCK_MAX 46
+#define FIRST_CODE 256 /* above every short option */
+
+static struct th_stream_options *scan_stream(struct th_endpoint_options *options, const char **text,
+                                             char separator)
+{
+    uint32_t ssrc = 0;
+    if (!th_scan_ssrc(text, &ssrc) || !th_scan_char(text, separator))
+        return NULL;
+    for (size_t i = 0; i < options->stream_count; i++)
+        if (options->streams[i].ssrc == ssrc)
+            return &options->streams[i];
+    if (options->stream_count == TH_OPTION_STREAMS_MAX) {
+        warnx("the options may name at most %d streams", TH_OPTION_STREAMS_MAX);
+        return NULL;
+    }
+    struct th_stream_options *stream = &options->streams[options->stream_count++];
+    *stream = (struct th_stream_options){.ssrc = ssrc, .clock_rate = options->others.clock_rate};
+    memset(stream->rtx_pt, TH_NO_PT, sizeof(stream->rtx_pt));
+    return stream;
+}
+
+static bool add_address(struct th_address_list *list, const char *option, const char *text)
+{
+    if (list->count == TH_OPTION_ADDRESSES_MAX)
+        return th_refuse("--%s may be given at most %d times", option, TH_OPTION_ADDRESSES_MAX);
+    return th_udp_resolve(option, text, &list->items[list->count++]);
+}
+
+static bool take_to(struct th_endpoint_options *options, const char *text)
+{
+    options->delivers = true;
+    struct th_stream_options *stream =
+        strchr(text, '=') ? scan_stream(options, &text, '=') : &options->others;
+    if (stream && stream->to.any.sa_family != AF_UNSPEC)
+        return th_refuse("--to names two addresses for the same streams");
+    return stream && th_udp_resolve("to", text, &stream->to);
+}
+
+static bool take_cryptex(struct th_endpoint_options *options, const char *text)
+{
+    static const char *const modes[] = {"off", "on", "required"};
+    for (unsigned mode = 0; mode <= TH_CRYPTEX_MODE_REQUIRED; mode++) {
+        options->cryptex = mode;
+        if (strcmp(text, modes[mode]) == 0)
+            return true;
+    }
+    return false;
+}
+
+static bool take_encrypted_ids(struct th_endpoint_options *options, const char *text)
+{
+    do {
+        uint32_t id = 0;
+        if (!th_scan_number(&text, 1, 255, &id))
+            return false;
+        if (!memchr(options->encrypted_ids, (int)id, options->encrypted_id_count))
+            options->encrypted_ids[options->encrypted_id_count++] = (uint8_t)id;
+    } while (th_scan_char(&text, ','));
+    return !*text;
+}
+
+static bool take_rtx(struct th_endpoint_options *options, const char *text)
+{
+    struct th_stream_options *stream = scan_stream(options, &text, ':');
+    if (!stream || !th_scan_ssrc(&text, &stream->rtx_ssrc) || !th_scan_char(&text, ':'))
+        return false;
+    stream->rtx = true;
+    do {
+        uint32_t pt = 0;
+        uint32_t rtx_pt = 0;
+        if (!th_scan_number(&text, 0, 127, &pt) || !th_scan_char(&text, '=') ||
+            !th_scan_number(&text, 0, 127, &rtx_pt))
+            return false;
+        if (memchr(stream->rtx_pt, (int)rtx_pt, sizeof(stream->rtx_pt)))
+            return th_refuse("RTX payload type %u stands for two payload types", rtx_pt);
+        stream->rtx_pt[pt] = (uint8_t)rtx_pt;
+    } while (th_scan_char(&text, ','));
+    return !*text;
+}
+
+static bool take_fec(struct th_endpoint_options *options, const char *text)
+{
+    struct th_stream_options *stream = scan_stream(options, &text, ':');
+    if (!stream || !th_scan_ssrc(&text, &stream->fec_ssrc) || !th_scan_char(&text, ':') ||
+        !th_scan_number(&text, 0, 127, &stream->fec_pt))
+        return false;
+    stream->fec_block = FEC_BLOCK_DEFAULT;
+    return !*text ||
+           (th_scan_char(&text, ':') && th_scan_whole(text, 1, FEC_BLOCK_MAX, &stream->fec_block));
+}
+
+static bool take_clock_rate(struct th_endpoint_options *options, const char *text)
+{
+    struct th_stream_options *stream = scan_stream(options, &text, '=');
+    return stream && th_scan_whole(text, 1, 10000000, &stream->clock_rate);
+}
+
+static bool take_roc(struct th_endpoint_options *options, const char *text, enum th_counter counter)
+{
+    struct th_stream_options *stream = scan_stream(options, &text, '=');
+    return stream && th_scan_whole(text, 0, UINT32_MAX, &stream->roc[counter]);
+}
+
+static bool take_duration(struct th_endpoint_options *options, const char *text)
+{
+    char *end = NULL;
+    double seconds = strtod(text, &end);
+    if (*end || !(seconds >= 0.001 && seconds <= 1e9))
+        return false;
+    options->duration_us = (uint64_t)(seconds * 1e6);
+    return true;
+}
+
+enum flag {
+    KEYS,
+    RELAY,
+    BIND,
+    FROM,
+    TO,
+    RTCP_TO,
+    CRYPTEX,
+    ENCRYPTED_IDS,
+    NACK,
+    RTX,
+    FEC,
+    CLOCK_RATE,
+    ROC,
+    INNER_ROC,
+    ORIGINAL_HEADER,
+    MTU,
+    STATE,
+    CRYPTO,
+    DURATION,
+    HELP,
+    FLAG_COUNT,
+};
+
+static const struct {
+    const char *name;
+    const char *value; /* NULL if it takes none */
+    const char *help;
+} flags[FLAG_COUNT] = {
+    [KEYS] = {"keys", "FILE", "from twinhop keygen; - for standard input"},
+    [RELAY] = {"relay", "HOST:PORT", "the relay"},
+    [BIND] = {"bind", "HOST:PORT", "this peer's address, as the relay knows it"},
+    [FROM] = {"from", "HOST:PORT", "listen here for plain RTP and RTCP"},
+    [TO] = {"to", "[SSRC=]HOST:PORT", "deliver plain RTP here"},
+    [RTCP_TO] = {"rtcp-to", "HOST:PORT", "deliver the relay's RTCP here"},
+    [CRYPTEX] = {"cryptex", "off|on|required", "encrypt CSRCs and header extensions"},
+    [ENCRYPTED_IDS] = {"encrypted-extensions", "ID[,ID...]", "encrypt these, 1 to 255 (RFC 6904)"},
+    [NACK] = {"nack", NULL, "ask again for lost packets"},
+    [RTX] = {"rtx", "SSRC:RTX_SSRC:PT=RTX_PT[,...]", "repair this stream by RTX"},
+    [FEC] = {"fec", "SSRC:FEC_SSRC:PT[:PACKETS]", "by Flex FEC, over 1 to 46 packets (8)"},
+    [CLOCK_RATE] = {"clock-rate", "SSRC=HZ", "for reports (90000)"},
+    [ROC] = {"roc", "SSRC=N", "the hop's rollover counter (0)"},
+    [INNER_ROC] = {"inner-roc", "SSRC=N", "the end-to-end rollover counter (0)"},
+    [ORIGINAL_HEADER] = {"original-header", NULL, "deliver the sender's PT and SEQ"},
+    [MTU] = {"mtu", "BYTES", "of the path, 576 to 65535 (1500)"},
+    [STATE] = {"state", "FILE", "the record of used indexes (KEYS.state)"},
+    [CRYPTO] = {"crypto", "DRIVER", "ipsec-mb, openssl or vaes"},
+    [DURATION] = {"duration", "SECONDS", "stop after this long"},
+    [HELP] = {"help", NULL, "show this text"},
+};
+
+static bool take(struct th_endpoint_options *options, enum flag flag, const char *text)
+{
+    switch (flag) {
+    case KEYS:
+        return *(options->keys = text);
+    case STATE:
+        return *(options->state = text);
+    case CRYPTO:
+        return *(options->crypto = text);
+    case RELAY:
+        return th_udp_resolve("relay", text, &options->relay);
+    case BIND:
+        return th_udp_resolve("bind", text, &options->bind);
+    case FROM:
+        return add_address(&options->from, "from", text);
+    case RTCP_TO:
+        return add_address(&options->rtcp_to, "rtcp-to", text);
+    case TO:
+        return take_to(options, text);
+    case CRYPTEX:
+        return take_cryptex(options, text);
+    case ENCRYPTED_IDS:
+        return take_encrypted_ids(options, text);
+    case RTX:
+        return take_rtx(options, text);
+    case FEC:
+        return take_fec(options, text);
+    case CLOCK_RATE:
+        return take_clock_rate(options, text);
+    case ROC:
+        return take_roc(options, text, TH_COUNTER_HOP);
+    case INNER_ROC:
+        return take_roc(options, text, TH_COUNTER_INNER);
+    case MTU:
+        return th_scan_whole(text, 576, UINT16_MAX, &options->mtu);
+    case DURATION:
+        return take_duration(options, text);
+    default:
+        options->nack |= flag == NACK;
+        options->original_header |= flag == ORIGINAL_HEADER;
+        return true;
+    }
+}
+
+static void print_usage(void)
+{
+    puts(
+        "Usage: twinhop endpoint send    --keys FILE --relay HOST:PORT --from HOST:PORT "
+        "[OPTION...]\n"
+        "       twinhop endpoint receive --keys FILE --relay HOST:PORT --to HOST:PORT [OPTION...]\n"
+        "\nCarries plain RTP between a local program and the relay. Give both --from and --to\n"
+        "to do both ways. Counters are printed as JSON on exit. SIGHUP reads the keys again.\n");
+    for (size_t i = 0; i < FLAG_COUNT; i++) {
+        int width = printf("  --%s %s", flags[i].name, flags[i].value ? flags[i].value : "");
+        printf("%*s%s\n", 39 - width, "", flags[i].help);
+    }
+}
+
+static bool check_unique(const struct th_endpoint_options *options, uint32_t ssrc)
+{
+    return th_options_count_uses(options, ssrc) == 1 ||
+           th_refuse("SSRC %u is given to two streams", ssrc);
+}
+
+static bool check(struct th_endpoint_options *options, const char *mode)
+{
+    bool sends = mode && strcmp(mode, "send") == 0;
+    if (!sends && !(mode && strcmp(mode, "receive") == 0))
+        return th_refuse("say \"endpoint send\" or \"endpoint receive\", then options; see --help");
+    if (!options->keys || options->relay.any.sa_family == AF_UNSPEC)
+        return th_refuse("endpoint %s needs --keys and --relay", mode);
+    if (sends ? options->from.count == 0 : !options->delivers)
+        return th_refuse("endpoint %s needs %s", mode, sends ? "--from" : "--to");
+    if (strcmp(options->keys, "-") == 0 && !options->state)
+        return th_refuse("keys from standard input need --state FILE, the same on every run");
+    if (options->bind.any.sa_family != AF_UNSPEC &&
+        options->bind.any.sa_family != options->relay.any.sa_family)
+        return th_refuse("--bind and --relay must both be IPv4, or both IPv6");
+
+    for (size_t i = 0; i < options->stream_count; i++) {
+        struct th_stream_options *stream = &options->streams[i];
+        if ((stream->rtx && !check_unique(options, stream->rtx_ssrc)) ||
+            (stream->fec_block && !check_unique(options, stream->fec_ssrc)))
+            return false;
+        if (stream->to.any.sa_family == AF_UNSPEC)
+            stream->to = options->others.to;
+    }
+    return true;
+}
+
+bool th_endpoint_options_parse(struct th_endpoint_options *options, int argc, char **argv,
+                               int *status)
+{
+    struct option known[FLAG_COUNT + 1] = {0};
+    for (int i = 0; i < FLAG_COUNT; i++)
+        known[i] = (struct option){flags[i].name, flags[i].value != NULL, NULL, FIRST_CODE + i};
+    options->mtu = 1500;
+    options->others.clock_rate = 90000;
+    *status = TH_EXIT_USAGE;
+
+    optind = 0;
+    for (int code; (code = getopt_long(argc, argv, ":h", known, NULL)) != -1;) {
+        int flag = code == 'h' ? HELP : code - FIRST_CODE;
+        if (flag == HELP) {
+            print_usage();
+            *status = EXIT_SUCCESS;
+            return false;
+        }
+        if (flag < 0) {
+            th_refuse_option(code, argv);
+            return false;
+        }
+        if (!take(options, flag, optarg))
+            return th_refuse("expected --%s %s: %s", flags[flag].name, flags[flag].value,
+                             flags[flag].help);
+    }
+    return check(options, argc - optind == 1 ? argv[optind] : NULL);
+}

@@ -1,0 +1,39 @@
+/*
+ * What the stages of an endpoint share: its sockets, its keys, its tables of SSRCs, its counters
+ * and the time. Times are microseconds on the monotonic clock.
+ */
+#pragma once
+
+#include "endpoint/keys/sessions.h"
+#include "endpoint/runtime/counters.h"
+#include "rtp/rtx.h"
+#include "srtp/streams.h"
+
+struct th_hop {
+    const struct th_endpoint_options *options;
+    struct th_endpoint_counters counters;
+    uint64_t now;
+    bool failed; /* an index could not be recorded, so nothing more may be sent */
+
+    int relay_fd;
+    int deliver_fd[2]; /* IPv4 and IPv6, opened when first needed */
+    size_t wire_max;   /* the longest UDP payload that fits the MTU */
+
+    struct th_sessions sessions;
+    bool warned_of_limit;
+
+    struct th_streams outbound; /* of struct th_outbound */
+    struct th_streams inbound;  /* of struct th_inbound */
+    uint64_t requests_due; /* when an inbound stream may next need a NACK or a keyframe request */
+};
+
+/* Under a double suite repair works on the bits of the wire (RFC 8723 7), else on plain RTP. */
+static inline bool th_repairs_wire(const struct th_hop *hop)
+{
+    return th_suite_is_double(hop->sessions.suite);
+}
+
+static inline enum th_rtx_payload th_rtx_form(const struct th_hop *hop)
+{
+    return th_repairs_wire(hop) ? TH_RTX_SEALED : TH_RTX_PLAIN;
+}

@@ -1,0 +1,29 @@
+/* Kernel UDP sockets. A function that returns false or -1 without sending has said why. */
+#pragma once
+
+#include <netinet/in.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <sys/socket.h>
+
+union th_udp_address {
+    struct sockaddr any; /* the family is AF_UNSPEC while unset */
+    struct sockaddr_in v4;
+    struct sockaddr_in6 v6;
+};
+
+/* HOST:PORT or [IPV6]:PORT. `option` names it in a message. */
+bool th_udp_resolve(const char *option, const char *text, union th_udp_address *address);
+bool th_udp_same(const union th_udp_address *a, const union th_udp_address *b);
+#define TH_UDP_TEXT_SIZE 80
+const char *th_udp_text(const union th_udp_address *address, char text[TH_UDP_TEXT_SIZE]);
+unsigned th_udp_port(int fd);
+
+/* `local` may be unset, for any free port of `family`. */
+int th_udp_socket(const char *option, int family, const union th_udp_address *local);
+bool th_udp_send(int fd, const union th_udp_address *to, const void *data, size_t len);
+
+/* From here on ICMP errors make the socket poll as POLLERR, until they are taken. */
+void th_udp_ask_for_errors(int fd, int family);
+/* Returns the errno of the last, or 0. */
+int th_udp_take_errors(int fd);

@@ -1,0 +1,17 @@
+/* Memory for text that may hold keys. */
+#pragma once
+
+#include <stddef.h>
+
+/* Allocation that ends the program if it fails, and wipes what it gives up: it may hold keys. */
+void *th_allocate(size_t size);
+void *th_reallocate(void *memory, size_t size);
+char *th_duplicate(const char *text);
+void th_release(void *memory);
+
+struct th_buffer {
+    char *data; /* for th_release; followed by a NUL once anything was appended */
+    size_t len;
+};
+
+void th_buffer_append(struct th_buffer *buffer, const void *data, size_t len);
