@@ -49,8 +49,9 @@ subdir('lib/control/state')
 subdir('lib/control/tables')
 subdir('lib/control/registry')
 subdir('lib/control/link')
-subdir('lib/control/api')
+subdir('lib/control/http')
 subdir('lib/control/webrtc')
+subdir('lib/control/api')
 
 # gcc 12 packs a job's scalar members into vectors at -O2, which takes the cipher's own ports.
 relay_lib = static_library('twinhop-relay', relay_sources, dependencies: [core, relay_deps],

@@ -11,9 +11,9 @@ extern "C" {
 /* Nothing in it changes, and nothing is allocated, until a packet has authenticated. */
 struct th_receiver;
 
-/* On failure returns NULL and points `why`, if that is not NULL, at a static message. */
+/* On failure returns NULL and points `error`, if that is not NULL, at a static message. */
 TH_API struct th_receiver *th_receiver_new(const struct th_session_config *config,
-                                           const char **why);
+                                           const char **error);
 /* Wipes the keys. NULL is allowed. */
 TH_API void th_receiver_free(struct th_receiver *receiver);
 

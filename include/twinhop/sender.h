@@ -11,8 +11,8 @@ extern "C" {
 /* It never seals two packets under one index, even after their stream has ended. */
 struct th_sender;
 
-/* On failure returns NULL and points `why`, if that is not NULL, at a static message. */
-TH_API struct th_sender *th_sender_new(const struct th_session_config *config, const char **why);
+/* On failure returns NULL and points `error`, if that is not NULL, at a static message. */
+TH_API struct th_sender *th_sender_new(const struct th_session_config *config, const char **error);
 /* Wipes the keys. NULL is allowed. */
 TH_API void th_sender_free(struct th_sender *sender);
 

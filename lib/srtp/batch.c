@@ -7,7 +7,6 @@
 #include <openssl/crypto.h>
 
 #include "srtp/counter.h"
-#include "srtp/privacy.h"
 
 static bool uses_elements(const struct th_batch_step *step)
 {

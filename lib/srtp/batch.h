@@ -8,6 +8,7 @@
 
 #include "rtp/rtp.h"
 #include "srtp/layer.h"
+#include "srtp/privacy.h"
 
 #define TH_BATCH_MAX 64
 /* The most that sealing one layer adds: an empty Cryptex block, a tag and an MKI. */
@@ -99,12 +100,6 @@ static inline enum th_status th_batch_add_seal(struct th_batch *batch, const str
     return TH_OK;
 }
 
-/* Whether a parsed header has one of the Cryptex profiles (RFC 9335 5). */
-static inline bool th_is_cryptex(const uint8_t *rtp)
-{
-    return rtp[0] & TH_RTP_EXTENSION && (th_load16(rtp + th_rtp_csrc_end(rtp)) & 0xfdff) == 0xC0DE;
-}
-
 /*
  * Adds an open of a parsed packet into `plain`, which is `packet` itself or another buffer of at
  * least `len` bytes; in that case `packet` is only read. `status` is final once the batch has run.
@@ -139,6 +134,3 @@ static inline void th_batch_add_open(struct th_batch *batch, const struct th_lay
 /* Each leaves the batch empty. If a seal fails, which takes a broken driver, send none of them. */
 bool th_batch_seal(struct th_batch *batch);
 void th_batch_open(struct th_batch *batch);
-
-/* Gives an opened header its Cryptex profile back, to rebuild the packet that a repair carries. */
-void th_cryptex_mark(uint8_t *rtp);

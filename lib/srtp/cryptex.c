@@ -1,5 +1,4 @@
 #include "rtp/extension.h"
-#include "srtp/batch.h"
 #include "srtp/privacy.h"
 
 static bool is_two_byte(uint16_t profile)

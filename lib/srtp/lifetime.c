@@ -4,7 +4,7 @@
 
 static bool end_if_silent(uint32_t ssrc, void *record, void *context)
 {
-    struct th_session *session = context;
+    struct th_srtp_session *session = context;
     const struct th_activity *activity = record;
     if (activity->live_until_ms <= session->now_ms)
         return session->kind->end(session, ssrc, record);
@@ -14,7 +14,7 @@ static bool end_if_silent(uint32_t ssrc, void *record, void *context)
 }
 
 /* A flood of SSRCs costs no search until some stream can have fallen silent. */
-static void end_silent_streams(struct th_session *session)
+static void end_silent_streams(struct th_srtp_session *session)
 {
     if (session->now_ms < session->all_live_until_ms)
         return;
@@ -22,7 +22,7 @@ static void end_silent_streams(struct th_session *session)
     th_streams_remove_if(&session->streams, end_if_silent, session);
 }
 
-static void *begin_stream(struct th_session *session, uint32_t ssrc)
+static void *begin_stream(struct th_srtp_session *session, uint32_t ssrc)
 {
     if (session->streams.count == session->streams.max)
         end_silent_streams(session);
@@ -33,24 +33,24 @@ static void *begin_stream(struct th_session *session, uint32_t ssrc)
     return NULL;
 }
 
-void *th_session_stream(struct th_session *session, uint32_t ssrc)
+void *th_srtp_session_stream(struct th_srtp_session *session, uint32_t ssrc)
 {
     void *record = th_streams_find(&session->streams, ssrc);
     if (!record)
         record = begin_stream(session, ssrc);
     if (record)
-        th_session_keep_alive(session, record);
+        th_srtp_session_keep_alive(session, record);
     return record;
 }
 
-static void give_up_place(struct th_session *session, uint32_t ssrc)
+static void give_up_place(struct th_srtp_session *session, uint32_t ssrc)
 {
     struct th_activity *activity = th_streams_find(&session->streams, ssrc);
     if (activity)
         activity->live_until_ms = session->all_live_until_ms = 0;
 }
 
-void th_session_end_stream(struct th_session *session, uint32_t ssrc)
+void th_srtp_session_end_stream(struct th_srtp_session *session, uint32_t ssrc)
 {
     void *record = th_streams_find(&session->streams, ssrc);
     if (record && session->kind->end(session, ssrc, record))
@@ -60,7 +60,7 @@ void th_session_end_stream(struct th_session *session, uint32_t ssrc)
 }
 
 /* The stream stays until its place is wanted, since packets may follow a BYE (RFC 3550 6.2.1). */
-void th_session_note_byes(struct th_session *session, const uint8_t *compound, size_t len)
+void th_srtp_session_note_byes(struct th_srtp_session *session, const uint8_t *compound, size_t len)
 {
     struct th_rtcp_reader reader = th_rtcp_packets(compound, len);
     for (struct th_rtcp packet; th_rtcp_next(&reader, &packet);)

@@ -14,10 +14,18 @@ static inline bool th_has_private_fields(const uint8_t *rtp)
     return rtp[0] & (TH_RTP_EXTENSION | 0x0f);
 }
 
+/* Whether a parsed header has one of the Cryptex profiles (RFC 9335 5). */
+static inline bool th_is_cryptex(const uint8_t *rtp)
+{
+    return rtp[0] & TH_RTP_EXTENSION && (th_load16(rtp + th_rtp_csrc_end(rtp)) & 0xfdff) == 0xC0DE;
+}
+
 /* RFC 9335 5.1: Cryptex takes no extension block but those of RFC 8285. */
 bool th_cryptex_can_carry(const uint8_t *rtp);
 /* Appends an empty block to a header that has none. The caller has made room for it. */
 void th_cryptex_add_block(uint8_t *rtp);
+/* Gives an opened header its Cryptex profile back, to rebuild the packet that a repair carries. */
+void th_cryptex_mark(uint8_t *rtp);
 void th_cryptex_unmark(uint8_t *rtp);
 
 /* RFC 9335 6.2: moves the block's header before the CSRCs, so that the secret span is one piece. */

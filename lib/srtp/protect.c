@@ -22,8 +22,8 @@ struct plan {
     struct th_inner_header inner_header;
 };
 
-static enum th_status check_header(const struct th_session *session, const struct th_seal *seal,
-                                   struct plan *plan)
+static enum th_status check_header(const struct th_srtp_session *session,
+                                   const struct th_seal *seal, struct plan *plan)
 {
     struct th_packet *packet = seal->packet;
     enum th_status status = th_rtp_parse(packet->data, packet->len, &plan->header_len);
@@ -79,7 +79,7 @@ static bool use_index(struct th_sealed *sealed, struct th_master *key, uint64_t 
 static enum th_status check_size(const struct th_sender *sender, const struct th_seal *seal,
                                  struct plan *plan)
 {
-    const struct th_session *session = &sender->session;
+    const struct th_srtp_session *session = &sender->session;
     const struct th_packet *packet = seal->packet;
     bool adds_block = packet->cryptex && !(packet->data[0] & TH_RTP_EXTENSION);
     plan->payload_len = packet->len - plan->header_len + (plan->inner ? TH_GCM_TAG_LEN + 1 : 0);
@@ -92,7 +92,7 @@ static enum th_status check_size(const struct th_sender *sender, const struct th
          th_monotonic_ms() >= plan->stream->full_field_due_ms);
     plan->ekt_len = 0;
     if (plan->full_field)
-        plan->ekt_len = th_ekt_full_len(th_session_key_len(session));
+        plan->ekt_len = th_ekt_full_len(th_srtp_session_key_len(session));
     else if (session->ekt)
         plan->ekt_len = seal->ekt_field ? seal->ekt_len : 1;
     size_t len = plan->srtp_len + plan->ekt_len;
@@ -108,8 +108,8 @@ static bool write_ekt_field(struct th_sender *sender, const struct th_seal *seal
     if (plan->full_field) {
         sender->announced.ssrc = th_rtp_ssrc(packet->data);
         sender->announced.roc = (uint32_t)(packet->inner_index >> 16);
-        if (!th_ekt_write(&sender->ekt, &sender->announced, th_session_key_len(&sender->session),
-                          field))
+        if (!th_ekt_write(&sender->ekt, &sender->announced,
+                          th_srtp_session_key_len(&sender->session), field))
             return false;
         stream->full_fields += stream->full_fields < FIRST_FULL_FIELDS;
         stream->full_field_due_ms = th_monotonic_ms() + FULL_FIELD_INTERVAL_MS;
@@ -127,12 +127,12 @@ static bool write_ekt_field(struct th_sender *sender, const struct th_seal *seal
 static enum th_status prepare(struct th_sender *sender, const struct th_seal *seal,
                               struct plan *plan)
 {
-    struct th_session *session = &sender->session;
+    struct th_srtp_session *session = &sender->session;
     struct th_packet *packet = seal->packet;
     enum th_status status = check_header(session, seal, plan);
     if (status != TH_OK)
         return status;
-    struct th_send_stream *stream = th_session_stream(session, th_rtp_ssrc(packet->data));
+    struct th_send_stream *stream = th_srtp_session_stream(session, th_rtp_ssrc(packet->data));
     if (!stream)
         return TH_STREAM_LIMIT;
     plan->stream = stream;
@@ -166,7 +166,8 @@ static void add_inner(struct th_batch *batch, const struct th_packet *packet, st
     payload[plan->payload_len - 1] = 0; /* the empty OHB */
 }
 
-static void add_hop(struct th_session *session, struct th_packet *packet, const struct plan *plan)
+static void add_hop(struct th_srtp_session *session, struct th_packet *packet,
+                    const struct plan *plan)
 {
     packet->status =
         th_batch_add_seal_steps(&session->batch, &session->hop.current->layer, packet->data,
@@ -177,11 +178,11 @@ static void add_hop(struct th_session *session, struct th_packet *packet, const 
 
 size_t th_sender_seal(struct th_sender *sender, const struct th_seal *seals, size_t count)
 {
-    struct th_session *session = &sender->session;
+    struct th_srtp_session *session = &sender->session;
     struct plan plans[TH_BATCH_MAX];
     size_t ready[TH_BATCH_MAX];
     size_t passed = 0;
-    th_session_tick(session);
+    th_srtp_session_tick(session);
     th_keyring_expire(&session->inner);
     for (size_t i = 0; i < count; i++) {
         struct th_packet *packet = seals[i].packet;
@@ -226,17 +227,17 @@ enum th_status th_protect(struct th_sender *sender, struct th_packet *packet)
     return packet->status;
 }
 
-static enum th_status seal_rtcp(struct th_session *session, struct th_packet *packet)
+static enum th_status seal_rtcp(struct th_srtp_session *session, struct th_packet *packet)
 {
     if (packet->len < TH_SRTCP_CLEAR_LEN || packet->data[0] >> 6 != 2)
         return TH_MALFORMED;
-    struct th_send_stream *stream = th_session_stream(session, th_load32(packet->data + 4));
+    struct th_send_stream *stream = th_srtp_session_stream(session, th_load32(packet->data + 4));
     if (!stream)
         return TH_STREAM_LIMIT;
     struct th_master *key = session->hop.current;
     if (th_key_exhausted(key->rtcp_packets, stream->rtcp_next, TH_SRTCP_LIMIT))
         return TH_KEY_EXHAUSTED;
-    th_session_note_byes(session, packet->data, packet->len);
+    th_srtp_session_note_byes(session, packet->data, packet->len);
     size_t size = packet->size < TH_PACKET_MAX ? packet->size : TH_PACKET_MAX;
     enum th_status status = th_srtcp_seal(session->crypto, &key->layer, packet->data, &packet->len,
                                           size, (uint32_t)stream->rtcp_next);
@@ -250,7 +251,7 @@ static enum th_status seal_rtcp(struct th_session *session, struct th_packet *pa
 
 enum th_status th_protect_rtcp(struct th_sender *sender, struct th_packet *packet)
 {
-    th_session_tick(&sender->session);
+    th_srtp_session_tick(&sender->session);
     packet->status = seal_rtcp(&sender->session, packet);
     return packet->status;
 }

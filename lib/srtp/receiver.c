@@ -6,22 +6,22 @@
 
 #include "srtp/ekt_field.h"
 
-static bool begin_stream(struct th_session *session, uint32_t ssrc, void *record)
+static bool begin_stream(struct th_srtp_session *session, uint32_t ssrc, void *record)
 {
     struct th_receive_stream *stream = record;
     stream->ssrc = ssrc;
     return th_stream_keys_restore((struct th_receiver *)session, stream);
 }
 
-static bool end_stream(struct th_session *session, uint32_t ssrc, void *record)
+static bool end_stream(struct th_srtp_session *session, uint32_t ssrc, void *record)
 {
     struct th_receiver *receiver = (struct th_receiver *)session;
     struct th_receive_stream *stream = record;
     for (enum th_counter counter = TH_COUNTER_HOP; counter <= TH_COUNTER_RTCP; counter++) {
-        struct th_stream_count count = {session, &stream->tracks[counter], ssrc, counter};
+        struct th_stream_count count = {session, &stream->windows[counter], ssrc, counter};
         const struct th_keyring *ring =
             counter == TH_COUNTER_INNER ? th_stream_keyring(receiver, stream) : &session->hop;
-        if (!th_tracks_save(&count, ring->current))
+        if (!th_key_windows_save(&count, ring->current))
             return false;
     }
     th_stream_keys_clear(&stream->keys);
@@ -33,9 +33,9 @@ static const char *set_up(struct th_receiver *receiver, const struct th_session_
     static const struct th_stream_kind kind = {sizeof(struct th_receive_stream), begin_stream,
                                                end_stream};
     receiver->given_keys = (struct th_streams){.record_size = TH_MASTER_MAX, .max = SIZE_MAX};
-    const char *why = th_session_init(&receiver->session, config, &kind);
-    if (why)
-        return why;
+    const char *problem = th_srtp_session_init(&receiver->session, config, &kind);
+    if (problem)
+        return problem;
     receiver->overlap_ms = config->overlap_ms ? config->overlap_ms : TH_OVERLAP_DEFAULT_MS;
     int error = 0;
     if (config->inner_key)
@@ -47,14 +47,14 @@ static const char *set_up(struct th_receiver *receiver, const struct th_session_
     return error ? "out of memory" : NULL;
 }
 
-struct th_receiver *th_receiver_new(const struct th_session_config *config, const char **why)
+struct th_receiver *th_receiver_new(const struct th_session_config *config, const char **error)
 {
     struct th_receiver *receiver = calloc(1, sizeof(*receiver));
     const char *problem = receiver ? set_up(receiver, config) : "out of memory";
     if (problem) {
         th_receiver_free(receiver);
-        if (why)
-            *why = problem;
+        if (error)
+            *error = problem;
         return NULL;
     }
     return receiver;
@@ -73,7 +73,7 @@ void th_receiver_free(struct th_receiver *receiver)
     for (size_t i = 0; i < TH_EKT_SETS; i++)
         th_ekt_set_clear(&receiver->ekt[i].set);
     free(receiver->used_sets.ids);
-    th_session_clear(&receiver->session);
+    th_srtp_session_clear(&receiver->session);
     explicit_bzero(receiver, sizeof(*receiver));
     free(receiver);
 }
@@ -82,7 +82,7 @@ static bool key_can_come(const struct th_watermark *mark, const void *context)
 {
     const struct th_receiver *receiver = context;
     return mark->ekt_set >= th_receiver_oldest_set(receiver) ||
-           th_session_has_key(&receiver->session, mark->key);
+           th_srtp_session_has_key(&receiver->session, mark->key);
 }
 
 /* A retired key is never accepted again, so its marks have nothing left to refuse. */
@@ -94,9 +94,9 @@ static void drop_retired_marks(struct th_receiver *receiver)
 
 void th_receiver_tick(struct th_receiver *receiver)
 {
-    struct th_session *session = &receiver->session;
+    struct th_srtp_session *session = &receiver->session;
     struct th_keyring *rings[] = {&session->hop, &session->inner};
-    th_session_tick(session);
+    th_srtp_session_tick(session);
     for (size_t i = 0; i < 2; i++) {
         if (rings[i]->previous && session->now_ms >= rings[i]->previous_until_ms) {
             th_keyring_expire(rings[i]);
@@ -108,13 +108,13 @@ void th_receiver_tick(struct th_receiver *receiver)
 static struct th_receive_stream *get_stream(struct th_receiver *receiver, uint32_t ssrc)
 {
     th_receiver_tick(receiver);
-    return th_session_stream(&receiver->session, ssrc);
+    return th_srtp_session_stream(&receiver->session, ssrc);
 }
 
 void th_receiver_forget(struct th_receiver *receiver, uint32_t ssrc)
 {
     th_stream_keys_forget_given(receiver, ssrc);
-    th_session_end_stream(&receiver->session, ssrc);
+    th_srtp_session_end_stream(&receiver->session, ssrc);
     /* If it had to stay, for want of room for its marks, its keys go all the same. */
     struct th_receive_stream *stream = th_streams_find(&receiver->session.streams, ssrc);
     if (stream)
@@ -129,8 +129,8 @@ int th_receiver_set_roc(struct th_receiver *receiver, uint32_t ssrc, enum th_cou
     struct th_receive_stream *stream = get_stream(receiver, ssrc);
     if (!stream)
         return -ENOSPC;
-    stream->tracks[counter].declared = true;
-    stream->tracks[counter].roc = roc;
+    stream->windows[counter].declared = true;
+    stream->windows[counter].roc = roc;
     return 0;
 }
 
@@ -142,11 +142,12 @@ int th_receiver_get_position(const struct th_receiver *receiver, uint32_t ssrc,
     const struct th_receive_stream *stream = th_streams_find(&receiver->session.streams, ssrc);
     if (!stream)
         return -ENOENT;
-    const struct th_track *track = &stream->tracks[counter].track[stream->tracks[counter].latest];
-    if (track->replay.next == 0)
+    const struct th_key_window *window =
+        &stream->windows[counter].window[stream->windows[counter].latest];
+    if (window->replay.next == 0)
         return -ENOENT;
-    memcpy(position->key_id, track->key.bytes, sizeof(position->key_id));
-    position->next = track->replay.next;
+    memcpy(position->key_id, window->key.bytes, sizeof(position->key_id));
+    position->next = window->replay.next;
     return 0;
 }
 
@@ -163,11 +164,11 @@ int th_receiver_skip_to(struct th_receiver *receiver, uint32_t ssrc, enum th_cou
     if (!mark)
         return -ENOMEM;
     /* A key that the session does not have yet may still come. */
-    if (!th_session_has_key(&receiver->session, mark->key))
+    if (!th_srtp_session_has_key(&receiver->session, mark->key))
         mark->ekt_set = TH_KEEP_ALWAYS;
     struct th_receive_stream *stream = th_streams_find(&receiver->session.streams, ssrc);
     if (stream)
-        th_tracks_skip_to(&stream->tracks[counter], &key, position->next);
+        th_key_windows_skip_to(&stream->windows[counter], &key, position->next);
     return 0;
 }
 
@@ -175,7 +176,7 @@ static int replace_key(struct th_receiver *receiver, struct th_keyring *ring, co
                        size_t len)
 {
     bool cuts_overlap = ring->previous;
-    int error = th_session_install(&receiver->session, ring, key, len, receiver->overlap_ms);
+    int error = th_srtp_session_install(&receiver->session, ring, key, len, receiver->overlap_ms);
     if (!error && cuts_overlap)
         drop_retired_marks(receiver);
     return error == -EALREADY ? 0 : error;
@@ -188,7 +189,7 @@ int th_receiver_rekey(struct th_receiver *receiver, const uint8_t *key, size_t l
 
 int th_receiver_set_mki(struct th_receiver *receiver, const uint8_t *mki, size_t len)
 {
-    return th_session_set_mki(&receiver->session, mki, len);
+    return th_srtp_session_set_mki(&receiver->session, mki, len);
 }
 
 int th_receiver_rekey_inner(struct th_receiver *receiver, const uint8_t *key, size_t len)
@@ -209,12 +210,6 @@ static const struct th_numbered_set *find_set(const struct th_receiver *receiver
         if (receiver->ekt[i].number && receiver->ekt[i].set.spi == spi)
             return &receiver->ekt[i];
     return NULL;
-}
-
-uint32_t th_receiver_oldest_set(const struct th_receiver *receiver)
-{
-    uint32_t number = receiver->ekt[TH_EKT_SETS - 1].number;
-    return number ? number : 1;
 }
 
 /* Returns 0, -EALREADY if the receiver has the set, or an error for the application. */
@@ -262,7 +257,7 @@ enum th_status th_receiver_read_ekt(const struct th_receiver *receiver, uint32_t
     if (receiver->ekt[0].number == 0 || field[len - 1] != TH_EKT_FULL)
         return TH_OK;
     const struct th_numbered_set *found = find_set(receiver, th_ekt_spi(field, len));
-    if (!found || !th_ekt_read(&found->set, field, len, th_session_key_len(&receiver->session),
+    if (!found || !th_ekt_read(&found->set, field, len, th_srtp_session_key_len(&receiver->session),
                                &out->message))
         return TH_BAD_EKT;
     if (out->message.ssrc == ssrc) /* step 5: another stream's field is only discarded */

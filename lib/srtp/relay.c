@@ -93,7 +93,8 @@ static enum th_status rewrite(struct th_forward *forward, bool is_double, struct
     return append(out, payload, payload_len) && append(out, ohb, ohb_len) ? TH_OK : TH_TOO_BIG;
 }
 
-static enum th_status check_route(const struct th_session *to, const struct th_session *from)
+static enum th_status check_route(const struct th_srtp_session *to,
+                                  const struct th_srtp_session *from)
 {
     if (to->is_double != from->is_double)
         return TH_SUITE_MISMATCH;

@@ -2,7 +2,6 @@
 
 #include <openssl/crypto.h>
 
-#include "srtp/batch.h"
 #include "srtp/privacy.h"
 
 #define GUESSES_MAX 32

@@ -23,7 +23,7 @@ static void resume(struct th_sealed *sealed, const struct th_watermark *mark)
     sealed->running = mark->running;
 }
 
-static bool begin_stream(struct th_session *session, uint32_t ssrc, void *record)
+static bool begin_stream(struct th_srtp_session *session, uint32_t ssrc, void *record)
 {
     const struct th_watermarks *marks = &session->watermarks;
     struct th_send_stream *stream = record;
@@ -34,7 +34,7 @@ static bool begin_stream(struct th_session *session, uint32_t ssrc, void *record
     return true;
 }
 
-static bool save(struct th_session *session, struct th_watermark_name name, uint64_t next,
+static bool save(struct th_srtp_session *session, struct th_watermark_name name, uint64_t next,
                  bool running)
 {
     if (next == 0)
@@ -45,7 +45,7 @@ static bool save(struct th_session *session, struct th_watermark_name name, uint
     return mark;
 }
 
-static bool end_stream(struct th_session *session, uint32_t ssrc, void *record)
+static bool end_stream(struct th_srtp_session *session, uint32_t ssrc, void *record)
 {
     const struct th_send_stream *stream = record;
     const struct th_sealed *hop = &stream->hop;
@@ -60,9 +60,9 @@ static const char *set_up(struct th_sender *sender, const struct th_session_conf
 {
     static const struct th_stream_kind kind = {sizeof(struct th_send_stream), begin_stream,
                                                end_stream};
-    const char *why = th_session_init(&sender->session, config, &kind);
-    if (why || (!config->inner_key && !config->ekt_params))
-        return why;
+    const char *problem = th_srtp_session_init(&sender->session, config, &kind);
+    if (problem || (!config->inner_key && !config->ekt_params))
+        return problem;
     switch (th_sender_rekey_inner(sender, config->inner_key, config->inner_key_len,
                                   config->ekt_params)) {
     case 0:
@@ -76,14 +76,14 @@ static const char *set_up(struct th_sender *sender, const struct th_session_conf
     }
 }
 
-struct th_sender *th_sender_new(const struct th_session_config *config, const char **why)
+struct th_sender *th_sender_new(const struct th_session_config *config, const char **error)
 {
     struct th_sender *sender = calloc(1, sizeof(*sender));
     const char *problem = sender ? set_up(sender, config) : "out of memory";
     if (!problem)
         return sender;
-    if (why)
-        *why = problem;
+    if (error)
+        *error = problem;
     th_sender_free(sender);
     return NULL;
 }
@@ -92,7 +92,7 @@ void th_sender_free(struct th_sender *sender)
 {
     if (!sender)
         return;
-    th_session_clear(&sender->session);
+    th_srtp_session_clear(&sender->session);
     th_ekt_set_clear(&sender->ekt);
     explicit_bzero(sender, sizeof(*sender));
     free(sender);
@@ -104,8 +104,8 @@ int th_sender_skip_to(struct th_sender *sender, uint32_t ssrc, enum th_counter c
     if ((unsigned)counter > TH_COUNTER_RTCP ||
         index > (counter == TH_COUNTER_RTCP ? TH_SRTCP_LIMIT : TH_SRTP_LIMIT))
         return -EINVAL;
-    th_session_tick(&sender->session);
-    struct th_send_stream *stream = th_session_stream(&sender->session, ssrc);
+    th_srtp_session_tick(&sender->session);
+    struct th_send_stream *stream = th_srtp_session_stream(&sender->session, ssrc);
     if (!stream)
         return -ENOSPC;
     if (counter == TH_COUNTER_RTCP) {
@@ -132,7 +132,7 @@ int th_sender_set_roc(struct th_sender *sender, uint32_t ssrc, enum th_counter c
 
 void th_sender_forget(struct th_sender *sender, uint32_t ssrc)
 {
-    th_session_end_stream(&sender->session, ssrc);
+    th_srtp_session_end_stream(&sender->session, ssrc);
 }
 
 static bool is_inner(const struct th_watermark *mark, const void *context)
@@ -143,8 +143,8 @@ static bool is_inner(const struct th_watermark *mark, const void *context)
 
 int th_sender_rekey(struct th_sender *sender, const uint8_t *key, size_t len, bool restart)
 {
-    struct th_session *session = &sender->session;
-    int error = th_session_install(session, &session->hop, key, len, 0);
+    struct th_srtp_session *session = &sender->session;
+    int error = th_srtp_session_install(session, &session->hop, key, len, 0);
     if (error)
         return error == -EALREADY ? 0 : error;
     for (size_t i = 0; restart && i < session->streams.count; i++) {
@@ -159,14 +159,14 @@ int th_sender_rekey(struct th_sender *sender, const uint8_t *key, size_t len, bo
 
 int th_sender_set_mki(struct th_sender *sender, const uint8_t *mki, size_t len)
 {
-    return th_session_set_mki(&sender->session, mki, len);
+    return th_srtp_session_set_mki(&sender->session, mki, len);
 }
 
 /* Receivers join the announced key to the set's salt, so no other salt can work. */
-static int choose_key(const struct th_session *session, const struct th_ekt_set *set,
+static int choose_key(const struct th_srtp_session *session, const struct th_ekt_set *set,
                       const uint8_t *key, size_t len, uint8_t *master)
 {
-    size_t key_len = th_session_key_len(session);
+    size_t key_len = th_srtp_session_key_len(session);
     if (!key) {
         memcpy(master + key_len, set->salt, TH_EKT_SALT_LEN);
         return RAND_priv_bytes(master, (int)key_len) == 1 ? 0 : -EIO;
@@ -181,7 +181,7 @@ static int choose_key(const struct th_session *session, const struct th_ekt_set 
 static int announce(struct th_sender *sender, const struct th_ekt_set *set, unsigned epoch,
                     const uint8_t *key, size_t len)
 {
-    struct th_session *session = &sender->session;
+    struct th_srtp_session *session = &sender->session;
     bool same_spi = sender->ekt.cipher && sender->ekt.spi == set->spi;
     if (same_spi && !th_key_id_equal(&sender->ekt.id, &set->id))
         return -EEXIST;
@@ -191,8 +191,8 @@ static int announce(struct th_sender *sender, const struct th_ekt_set *set, unsi
     struct th_ekt_message next = {.epoch = (uint16_t)epoch};
     int error = choose_key(session, set, key, len, next.master);
     if (!error)
-        error = th_session_install(session, &session->inner, next.master,
-                                   th_suite_master_len(session->suite), ANNOUNCE_MS);
+        error = th_srtp_session_install(session, &session->inner, next.master,
+                                        th_suite_master_len(session->suite), ANNOUNCE_MS);
     if (!error)
         sender->announced = next;
     explicit_bzero(&next, sizeof(next));
@@ -222,8 +222,9 @@ int th_sender_rekey_inner(struct th_sender *sender, const uint8_t *key, size_t l
 {
     if (ekt)
         return change_ekt_set(sender, ekt, key, len);
-    int error = sender->ekt.cipher
-                    ? announce(sender, &sender->ekt, sender->announced.epoch + 1U, key, len)
-                    : th_session_install(&sender->session, &sender->session.inner, key, len, 0);
+    int error =
+        sender->ekt.cipher
+            ? announce(sender, &sender->ekt, sender->announced.epoch + 1U, key, len)
+            : th_srtp_session_install(&sender->session, &sender->session.inner, key, len, 0);
     return error == -EALREADY ? 0 : error;
 }

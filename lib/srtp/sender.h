@@ -23,7 +23,7 @@ struct th_send_stream {
 };
 
 struct th_sender {
-    struct th_session session;
+    struct th_srtp_session session;
     struct th_ekt_set ekt;
     struct th_ekt_message announced; /* the current inner key and its epoch */
 };

@@ -23,7 +23,8 @@ static const char *check_keys(const struct th_session_config *config)
     return NULL;
 }
 
-static const char *take_privacy(struct th_session *session, const struct th_session_config *config)
+static const char *take_privacy(struct th_srtp_session *session,
+                                const struct th_session_config *config)
 {
     if ((unsigned)config->cryptex > TH_CRYPTEX_MODE_REQUIRED)
         return "unknown cryptex mode";
@@ -36,19 +37,20 @@ static const char *take_privacy(struct th_session *session, const struct th_sess
     return NULL;
 }
 
-const char *th_session_init(struct th_session *session, const struct th_session_config *config,
-                            const struct th_stream_kind *kind)
+const char *th_srtp_session_init(struct th_srtp_session *session,
+                                 const struct th_session_config *config,
+                                 const struct th_stream_kind *kind)
 {
-    const char *why = check_keys(config);
-    if (!why)
-        why = take_privacy(session, config);
-    if (why)
-        return why;
+    const char *problem = check_keys(config);
+    if (!problem)
+        problem = take_privacy(session, config);
+    if (problem)
+        return problem;
     if (config->max_streams > TH_STREAMS_MAX)
         return "max_streams is above 65536";
-    session->crypto = th_crypto_new(config->crypto_driver, &why);
+    session->crypto = th_crypto_new(config->crypto_driver, &problem);
     if (!session->crypto)
-        return why;
+        return problem;
 
     session->suite = config->suite;
     session->is_double = th_suite_is_double(config->suite);
@@ -59,12 +61,12 @@ const char *th_session_init(struct th_session *session, const struct th_session_
     session->streams.record_size = kind->size;
     session->streams.max = config->max_streams ? config->max_streams : TH_STREAMS_DEFAULT;
     th_batch_init(&session->batch, session->crypto);
-    if (th_session_install(session, &session->hop, config->key, config->key_len, 0) < 0)
+    if (th_srtp_session_install(session, &session->hop, config->key, config->key_len, 0) < 0)
         return "out of memory";
     return NULL;
 }
 
-void th_session_clear(struct th_session *session)
+void th_srtp_session_clear(struct th_srtp_session *session)
 {
     th_keyring_clear(&session->hop);
     th_keyring_clear(&session->inner);
@@ -74,8 +76,8 @@ void th_session_clear(struct th_session *session)
         th_crypto_free(session->crypto);
 }
 
-int th_session_install(struct th_session *session, struct th_keyring *ring, const uint8_t *key,
-                       size_t len, unsigned overlap_ms)
+int th_srtp_session_install(struct th_srtp_session *session, struct th_keyring *ring,
+                            const uint8_t *key, size_t len, unsigned overlap_ms)
 {
     bool hop = ring == &session->hop;
     if (!key || len != th_suite_master_len(session->suite) || (!hop && !session->is_double))
@@ -92,7 +94,7 @@ int th_session_install(struct th_session *session, struct th_keyring *ring, cons
     return error;
 }
 
-bool th_session_has_key(const struct th_session *session, uint64_t id)
+bool th_srtp_session_has_key(const struct th_srtp_session *session, uint64_t id)
 {
     const struct th_master *keys[] = {session->hop.current, session->hop.previous,
                                       session->inner.current, session->inner.previous};
@@ -102,7 +104,7 @@ bool th_session_has_key(const struct th_session *session, uint64_t id)
     return false;
 }
 
-int th_session_set_mki(struct th_session *session, const uint8_t *mki, size_t len)
+int th_srtp_session_set_mki(struct th_srtp_session *session, const uint8_t *mki, size_t len)
 {
     /* RFC 8870 forbids an MKI beside EKT, which also keeps a packet within TH_PROTECT_GROWTH. */
     if (len > TH_MKI_MAX || (len > 0 && (!mki || session->ekt)))

@@ -7,8 +7,6 @@
 
 /* The first header and its SSRC stay clear. */
 #define TH_SRTCP_CLEAR_LEN 8
-/* The most that sealing adds: a tag, the index and an MKI. */
-#define TH_SRTCP_GROWTH (TH_GCM_TAG_LEN + 4 + TH_MKI_MAX)
 
 /* Seals `len` bytes in place, in a buffer of `size`, and updates `len`. */
 enum th_status th_srtcp_seal(struct th_crypto *crypto, const struct th_layer *layer,

@@ -2,8 +2,6 @@
 
 #include <errno.h>
 
-#include "srtp/receiver.h"
-
 /* A change of key marks the new key, the old key, its displaced track and the parameter set. */
 #define MARKS_PER_CHANGE 4
 
@@ -24,8 +22,8 @@ static bool holds(const struct th_master *key, const struct th_key_id *id)
     return key && th_key_id_equal(&key->id, id);
 }
 
-static bool was_replaced(const struct th_session *session, const struct th_receive_stream *stream,
-                         const struct th_key_id *id)
+static bool was_replaced(const struct th_srtp_session *session,
+                         const struct th_receive_stream *stream, const struct th_key_id *id)
 {
     const struct th_watermark *mark =
         th_watermarks_find(&session->watermarks, key_mark(stream, id));
@@ -33,18 +31,18 @@ static bool was_replaced(const struct th_session *session, const struct th_recei
 }
 
 /* The marks of a key that the session has retired are gone, so its packets would pass again. */
-static bool is_barred(const struct th_session *session, const struct th_receive_stream *stream,
+static bool is_barred(const struct th_srtp_session *session, const struct th_receive_stream *stream,
                       const struct th_key_id *id)
 {
     return th_keyring_has_had(&session->hop, id) ||
            (th_keyring_has_had(&session->inner, id) &&
-            !th_session_has_key(session, th_key_id_short(id)) &&
+            !th_srtp_session_has_key(session, th_key_id_short(id)) &&
             !th_watermarks_find(&session->watermarks, key_mark(stream, id)));
 }
 
 /* The caller has reserved the marks, here and in the next two. */
-static struct th_watermark *keep_mark(struct th_session *session, struct th_watermark_name name,
-                                      uint64_t next, uint32_t set)
+static struct th_watermark *keep_mark(struct th_srtp_session *session,
+                                      struct th_watermark_name name, uint64_t next, uint32_t set)
 {
     struct th_watermark *mark = th_watermarks_raise(&session->watermarks, name, next);
     if (set > mark->ekt_set)
@@ -55,7 +53,7 @@ static struct th_watermark *keep_mark(struct th_session *session, struct th_wate
 static void mark_current(struct th_receiver *receiver, struct th_receive_stream *stream,
                          struct th_key_order order)
 {
-    struct th_session *session = &receiver->session;
+    struct th_srtp_session *session = &receiver->session;
     stream->keys.current = order;
     keep_mark(session, key_mark(stream, &stream->keys.ring.current->id), 0,
               order.set ? order.set : TH_KEEP_ALWAYS)
@@ -93,7 +91,7 @@ static void drop_announced(struct th_stream_keys *keys, const struct th_key_id *
 int th_stream_keys_give(struct th_receiver *receiver, struct th_receive_stream *stream,
                         const uint8_t *key, size_t len)
 {
-    struct th_session *session = &receiver->session;
+    struct th_srtp_session *session = &receiver->session;
     if (!key || len != th_suite_master_len(session->suite) || !session->is_double)
         return -EINVAL;
     struct th_key_id id = th_key_id(key, len);
@@ -161,7 +159,7 @@ static void add_announced(struct th_stream_keys *keys, struct th_master *key,
 void th_stream_keys_announce(struct th_receiver *receiver, struct th_receive_stream *stream,
                              const struct th_announcement *announcement)
 {
-    struct th_session *session = &receiver->session;
+    struct th_srtp_session *session = &receiver->session;
     struct th_stream_keys *keys = &stream->keys;
     const uint8_t *master = announcement->message.master;
     struct th_key_order order = {announcement->set, announcement->message.epoch};
@@ -224,7 +222,7 @@ static bool add_evidence(struct th_key_evidence *evidence, uint64_t index)
 static bool is_ahead(struct th_receiver *receiver, struct th_receive_stream *stream, uint64_t index)
 {
     struct th_stream_count inner = th_receiver_count(receiver, stream, TH_COUNTER_INNER);
-    return index >= th_tracks_next(&inner, &stream->keys.ring.current->id);
+    return index >= th_key_windows_next(&inner, &stream->keys.ring.current->id);
 }
 
 static bool is_later(struct th_key_order a, struct th_key_order b)
@@ -232,8 +230,8 @@ static bool is_later(struct th_key_order a, struct th_key_order b)
     return a.set != b.set ? a.set > b.set : a.epoch > b.epoch;
 }
 
-static enum th_status take_up(struct th_receiver *receiver, struct th_receive_stream *stream,
-                              struct th_announced_key *announced, uint64_t index)
+static enum th_status adopt_key(struct th_receiver *receiver, struct th_receive_stream *stream,
+                                struct th_announced_key *announced, uint64_t index)
 {
     struct th_stream_keys *keys = &stream->keys;
     struct th_key_order order = announced->evidence.order;
@@ -251,8 +249,8 @@ static enum th_status take_up(struct th_receiver *receiver, struct th_receive_st
 }
 
 /* An old packet with a raised epoch may have displaced the key that the sender is really using. */
-static void review_previous(struct th_receiver *receiver, struct th_receive_stream *stream,
-                            uint64_t index)
+static void reconsider_previous(struct th_receiver *receiver, struct th_receive_stream *stream,
+                                uint64_t index)
 {
     struct th_stream_keys *keys = &stream->keys;
     struct th_key_order order = keys->previous.order;
@@ -268,9 +266,9 @@ enum th_status th_stream_keys_use(struct th_receiver *receiver, struct th_receiv
     struct th_stream_keys *keys = &stream->keys;
     for (size_t i = 0; i < TH_ANNOUNCED_KEYS; i++)
         if (attempt->key == keys->announced[i].key)
-            return take_up(receiver, stream, &keys->announced[i], attempt->index);
+            return adopt_key(receiver, stream, &keys->announced[i], attempt->index);
     if (attempt->key == keys->ring.previous) {
-        review_previous(receiver, stream, attempt->index);
+        reconsider_previous(receiver, stream, attempt->index);
         return TH_OK;
     }
     keys->previous.packets = 0;

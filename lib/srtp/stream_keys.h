@@ -7,50 +7,12 @@
  */
 #pragma once
 
-#include "srtp/ekt.h"
-#include "srtp/tracks.h"
+#include "srtp/receiver_state.h"
 
-/* A sender may announce one key while it still seals with another that it has only announced. */
-#define TH_ANNOUNCED_KEYS 2
 /* This many packets in a row show that a key is in use, whatever its epoch and indexes say. */
 #define TH_TAKEOVER_PACKETS 16
 /* As a watermark's `ekt_set`: the application may give this key at any time. */
 #define TH_KEEP_ALWAYS UINT32_MAX
-
-/* Where a Full field places its key. */
-struct th_key_order {
-    uint32_t set; /* the parameter set's number, which is authentic; 0 without EKT */
-    uint16_t epoch;
-};
-
-/* What a Full field said about the stream that carried it. */
-struct th_announcement {
-    struct th_ekt_message message;
-    uint32_t set; /* 0 if nothing was said */
-};
-
-/* The case for a key that is not the current one. */
-struct th_key_evidence {
-    struct th_key_order order;
-    unsigned packets; /* with rising indexes, since the last under the current key */
-    uint64_t next;
-};
-
-struct th_announced_key {
-    struct th_master *key;
-    struct th_key_evidence evidence;
-};
-
-/* Zeroed, the stream uses the session's inner key. */
-struct th_stream_keys {
-    struct th_keyring ring;
-    struct th_key_order current;
-    struct th_key_evidence previous;
-    struct th_announced_key announced[TH_ANNOUNCED_KEYS];
-};
-
-struct th_receiver;
-struct th_receive_stream;
 
 /* Returns as th_receiver_set_stream_key(). */
 int th_stream_keys_give(struct th_receiver *receiver, struct th_receive_stream *stream,

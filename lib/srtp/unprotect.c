@@ -34,7 +34,7 @@ struct pass {
     enum th_status forged;
 };
 
-static enum th_status parse(const struct th_session *session, struct opening *opening)
+static enum th_status parse(const struct th_srtp_session *session, struct opening *opening)
 {
     struct th_packet *packet = opening->packet;
     if (packet->len < TH_RTP_FIXED_LEN || packet->len > TH_PACKET_MAX)
@@ -60,7 +60,7 @@ static void plan_hop(struct th_receiver *receiver, struct opening *opening,
     struct th_master *keys[TH_KEYS_TRIED] = {ring->current, ring->previous};
     memcpy(attempts->keys, keys, sizeof(keys));
     opening->count = th_receiver_find_count(receiver, th_rtp_ssrc(opening->copy), TH_COUNTER_HOP);
-    th_tracks_plan(&opening->count, th_rtp_seq(opening->copy), NULL, attempts);
+    th_key_windows_plan(&opening->count, th_rtp_seq(opening->copy), NULL, attempts);
 }
 
 static void add_hop(struct th_batch *batch, struct opening *opening)
@@ -77,13 +77,13 @@ static bool find_hop(struct th_receiver *receiver, struct opening *opening, uint
                             receiver->scratch, &opening->attempt.index);
 }
 
-static bool has_inner(const struct th_session *session, const struct th_packet *packet)
+static bool has_inner(const struct th_srtp_session *session, const struct th_packet *packet)
 {
     return session->is_double && !(packet->flags & TH_PACKET_REPAIR);
 }
 
 /* Checks what the hop layer hid, and leaves the packet ready for the inner pass or for a relay. */
-static enum th_status read_plaintext(const struct th_session *session, struct opening *opening)
+static enum th_status read_plaintext(const struct th_srtp_session *session, struct opening *opening)
 {
     struct th_packet *packet = opening->packet;
     if (!(packet->flags & TH_PACKET_REPAIR) &&
@@ -107,7 +107,7 @@ static enum th_status read_plaintext(const struct th_session *session, struct op
 
 static enum th_status accept_hop(struct th_receiver *receiver, struct opening *opening)
 {
-    struct th_session *session = &receiver->session;
+    struct th_srtp_session *session = &receiver->session;
     struct th_packet *packet = opening->packet;
     struct th_master *key = opening->attempt.key;
     uint32_t ssrc = th_rtp_ssrc(packet->data);
@@ -118,11 +118,12 @@ static enum th_status accept_hop(struct th_receiver *receiver, struct opening *o
         th_receiver_read_ekt(receiver, ssrc, ekt_field, opening->ekt_len, &opening->announcement) !=
             TH_OK)
         return TH_BAD_EKT;
-    opening->stream = th_session_stream(session, ssrc);
+    opening->stream = th_srtp_session_stream(session, ssrc);
     if (!opening->stream)
         return TH_STREAM_LIMIT;
     opening->count = th_receiver_count(receiver, opening->stream, TH_COUNTER_HOP);
-    enum th_status status = th_tracks_commit(&opening->count, &session->hop, &opening->attempt);
+    enum th_status status =
+        th_key_windows_commit(&opening->count, &session->hop, &opening->attempt);
     if (status != TH_OK)
         return status;
 
@@ -143,8 +144,8 @@ static void plan_inner(struct th_receiver *receiver, struct opening *opening,
         th_stream_keys_announce(receiver, opening->stream, announcement);
     th_stream_keys_list(receiver, opening->stream, attempts->keys);
     opening->count = th_receiver_count(receiver, opening->stream, TH_COUNTER_INNER);
-    th_tracks_plan(&opening->count, opening->packet->original_seq,
-                   announcement->set ? &announcement->message.roc : NULL, attempts);
+    th_key_windows_plan(&opening->count, opening->packet->original_seq,
+                        announcement->set ? &announcement->message.roc : NULL, attempts);
 }
 
 static size_t inner_len(const struct opening *opening)
@@ -176,8 +177,8 @@ static enum th_status accept_inner(struct th_receiver *receiver, struct opening 
     struct th_packet *packet = opening->packet;
     enum th_status status = th_stream_keys_use(receiver, opening->stream, &opening->attempt);
     if (status == TH_OK)
-        status = th_tracks_commit(&opening->count, th_stream_keyring(receiver, opening->stream),
-                                  &opening->attempt);
+        status = th_key_windows_commit(
+            &opening->count, th_stream_keyring(receiver, opening->stream), &opening->attempt);
     if (status != TH_OK)
         return status;
     packet->inner_index = opening->attempt.index;
@@ -212,11 +213,11 @@ static void try_attempt(struct th_receiver *receiver, const struct pass *pass,
  * Guessing makes a 32-bit tag easier to forge, and one lucky forgery would move the window out of
  * the stream's reach. So the packet is dropped, and its index is used once a second one agrees.
  */
-static void await_confirmation(struct th_session *session, const struct opening *opening)
+static void await_confirmation(struct th_srtp_session *session, const struct opening *opening)
 {
-    struct th_receive_stream *stream = th_session_stream(session, opening->count.ssrc);
+    struct th_receive_stream *stream = th_srtp_session_stream(session, opening->count.ssrc);
     if (stream)
-        stream->tracks[TH_COUNTER_HOP].unconfirmed = opening->attempt.index + 1;
+        stream->windows[TH_COUNTER_HOP].unconfirmed = opening->attempt.index + 1;
 }
 
 static bool seek_index(struct th_receiver *receiver, const struct pass *pass,
@@ -225,7 +226,7 @@ static bool seek_index(struct th_receiver *receiver, const struct pass *pass,
     for (size_t i = 0; i < TH_KEYS_TRIED; i++) {
         struct th_master *key = opening->attempt.key = attempts->keys[i];
         uint64_t from[2];
-        unsigned count = key ? th_tracks_search_from(&opening->count, key, from) : 0;
+        unsigned count = key ? th_key_windows_search_from(&opening->count, key, from) : 0;
         for (unsigned j = 0; j < count; j++)
             if (pass->find(receiver, opening, from[j]))
                 return true;
@@ -249,7 +250,7 @@ static bool open_alone(struct th_receiver *receiver, const struct pass *pass,
             try_attempt(receiver, pass, opening);
     }
     if (packet->status == TH_AUTH && seek_index(receiver, pass, opening, &attempts) &&
-        th_tracks_allow(&opening->count, &opening->attempt, &attempts)) {
+        th_key_windows_allow(&opening->count, &opening->attempt, &attempts)) {
         if (th_layer_has_short_tag(&opening->attempt.key->layer))
             await_confirmation(&receiver->session, opening);
         else

@@ -5,7 +5,7 @@
 static enum th_status open_with(struct th_receiver *receiver, struct th_master *key,
                                 struct th_packet *packet)
 {
-    struct th_session *session = &receiver->session;
+    struct th_srtp_session *session = &receiver->session;
     uint32_t index = 0;
     enum th_status status = th_srtcp_open(session->crypto, &key->layer, receiver->copies,
                                           &packet->len, packet->data, &index);
@@ -17,17 +17,17 @@ static enum th_status open_with(struct th_receiver *receiver, struct th_master *
     uint32_t ssrc = th_load32(packet->data + 4);
     struct th_stream_count count = th_receiver_find_count(receiver, ssrc, TH_COUNTER_RTCP);
     struct th_attempt attempt = {key, index};
-    status = th_tracks_check(&count, &attempt);
+    status = th_key_windows_check(&count, &attempt);
     if (status != TH_OK)
         return status;
-    struct th_receive_stream *stream = th_session_stream(session, ssrc);
+    struct th_receive_stream *stream = th_srtp_session_stream(session, ssrc);
     if (!stream)
         return TH_STREAM_LIMIT;
     count = th_receiver_count(receiver, stream, TH_COUNTER_RTCP);
-    status = th_tracks_commit(&count, &session->hop, &attempt);
+    status = th_key_windows_commit(&count, &session->hop, &attempt);
     if (status != TH_OK)
         return status;
-    th_session_note_byes(session, packet->data, packet->len);
+    th_srtp_session_note_byes(session, packet->data, packet->len);
     packet->index = index;
     packet->cryptex = false;
     packet->rekey_soon = th_key_use(&key->rtcp_packets, index, TH_SRTCP_LIMIT);

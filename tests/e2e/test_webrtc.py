@@ -485,7 +485,7 @@ def test_the_manual_has_every_counter_metric_and_error(relay):
     manual = (ROOT / "docs/webrtc.md").read_text()
     metrics = re.findall(r"# TYPE (twinhop_webrtc\w+)",
                          relay.api.request("GET", "/metrics").body.decode())
-    sources = "".join(path.read_text() for path in (ROOT / "lib/control/webrtc").glob("*.[ch]"))
+    sources = "".join(path.read_text() for path in (ROOT / "lib/control/webrtc").rglob("*.[ch]"))
     codes = re.findall(r'(?:\b[45]\d\d|HTTP_\w+),\s*"(\w+)",', sources)
     assert metrics and codes
     for name in {*counters(relay), *metrics, *codes} - {"no_memory", "invalid"}:

@@ -3,8 +3,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "control/api/token.h"
 #include "control/config/config.h"
+#include "control/http/token.h"
 #include "control/registry/registry.h"
 #include "fuzz.h"
 

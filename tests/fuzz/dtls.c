@@ -2,7 +2,7 @@
  * Forged datagrams in and after a handshake between the relay's two DTLS roles. The first byte says
  * before which flight they come, and each step is one datagram.
  */
-#include "control/webrtc/dtls.h"
+#include "control/webrtc/dtls/dtls.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -33,10 +33,10 @@ static void forge(struct side *side, struct bytes input, uint64_t now_us)
     enum th_dtls_state before = side->dtls.state;
     for (struct bytes step; take_step(&input, &step);) {
         uint8_t *copy = exact_copy(step);
-        enum th_session_drop outcome = th_dtls_receive(&side->dtls, copy, step.len, now_us);
+        enum th_webrtc_drop outcome = th_dtls_receive(&side->dtls, copy, step.len, now_us);
         free(copy);
         REQUIRE(side->dtls.state == before);
-        REQUIRE(before == TH_DTLS_HANDSHAKING || outcome != TH_SESSION_ACCEPTED);
+        REQUIRE(before == TH_DTLS_HANDSHAKING || outcome != TH_WEBRTC_ACCEPTED);
     }
 }
 

@@ -2,7 +2,7 @@
 #include <string.h>
 #include <twinhop/sdp.h>
 
-#include "control/webrtc/terms.h"
+#include "control/webrtc/negotiation/negotiation.h"
 #include "host.h"
 #include "rtp/elements.h"
 
@@ -72,8 +72,8 @@ static void check_relay_answer(const struct th_sdp *offer, const struct th_sdp *
 }
 
 /* Returns whether the relay would serve the offer. */
-static bool agree(struct th_terms *terms, const struct th_sdp *offer,
-                  const struct th_terms *watched)
+static bool agree(struct th_negotiation *negotiation, const struct th_sdp *offer,
+                  const struct th_negotiation *watched)
 {
     static const uint8_t fingerprint[32];
     struct th_local host = fuzz_local(0, 1500);
@@ -81,9 +81,9 @@ static bool agree(struct th_terms *terms, const struct th_sdp *offer,
     struct th_error error;
     struct th_sdp *answer = NULL;
     json_t *peer = NULL;
-    bool served = th_terms_agree(terms, offer, watched, &error) == 0 &&
-                  th_terms_answer(&answer, terms, offer, &local, &error) == 0 &&
-                  th_terms_peer(&peer, terms, answer, &error) == 0;
+    bool served = th_negotiate(negotiation, offer, watched, &error) == 0 &&
+                  th_negotiation_answer(&answer, negotiation, offer, &local, &error) == 0 &&
+                  th_negotiation_peer(&peer, negotiation, answer, &error) == 0;
     REQUIRE(served || (error.status >= 400 && error.status < 500));
     if (served)
         check_relay_answer(offer, answer);
@@ -94,8 +94,8 @@ static bool agree(struct th_terms *terms, const struct th_sdp *offer,
 
 static void check_as_offer(const struct th_sdp *offer)
 {
-    struct th_terms publisher;
-    struct th_terms viewer;
+    struct th_negotiation publisher;
+    struct th_negotiation viewer;
     if (agree(&publisher, offer, NULL))
         agree(&viewer, offer, &publisher);
 }

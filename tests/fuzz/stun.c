@@ -1,5 +1,5 @@
 /* A STUN message, and each answer that the relay could give to it. */
-#include "control/webrtc/stun.h"
+#include "control/webrtc/ice/stun.h"
 
 #include <stdlib.h>
 

@@ -1,5 +1,5 @@
 /* The body of a PATCH on a WebRTC session. */
-#include "control/webrtc/trickle.h"
+#include "control/webrtc/ice/trickle.h"
 
 #include <string.h>
 

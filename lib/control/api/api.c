@@ -1,12 +1,14 @@
-#include "control/api/handlers.h"
+#include "control/api/api.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "control/api/handlers.h"
+
 #define ROOM "/v1/rooms/{room}"
 #define PEER ROOM "/peers/{peer}"
 
-static const struct th_route routes[] = {
+static const struct th_http_route routes[] = {
     {EVHTTP_REQ_GET, "/v1/status", th_api_get_status},
     {EVHTTP_REQ_GET, "/v1/stats", th_api_get_stats},
     {EVHTTP_REQ_GET, "/metrics", th_api_get_metrics},
@@ -28,12 +30,12 @@ static const struct th_route routes[] = {
     {0},
 };
 
-static const struct th_route metrics_routes[] = {
+static const struct th_http_route metrics_routes[] = {
     {EVHTTP_REQ_GET, "/metrics", th_api_get_metrics},
     {0},
 };
 
-static int blame(int result, const char *field, struct th_error *error)
+static int set_error_field(int result, const char *field, struct th_error *error)
 {
     if (result)
         snprintf(error->field, sizeof(error->field), "%s", field);
@@ -51,28 +53,31 @@ static int open_listeners(struct th_api *api, struct th_error *error)
         remote.address = control->listen;
         remote.tls = control->tls;
         remote.token = &api->token;
-        result = blame(th_token_load(&api->token, control->token_file, error), "control.token_file",
-                       error);
-        result =
-            result ?: blame(th_server_new(&api->remote, &remote, error), "control.listen", error);
+        result = set_error_field(th_token_load(&api->token, control->token_file, error),
+                                 "control.token_file", error);
+        result = result
+                     ?: set_error_field(th_server_new(&api->remote, &remote, error),
+                                        "control.listen", error);
     }
     if (result == 0 && th_address_is_set(&control->metrics_listen)) {
         struct th_server_config metrics = common;
         metrics.address = control->metrics_listen;
         metrics.routes = metrics_routes;
-        result =
-            blame(th_server_new(&api->metrics, &metrics, error), "control.metrics_listen", error);
+        result = set_error_field(th_server_new(&api->metrics, &metrics, error),
+                                 "control.metrics_listen", error);
     }
     struct th_server_config local = common;
     local.socket = control->socket;
-    return result ?: blame(th_server_new(&api->local, &local, error), "control.socket", error);
+    return result
+               ?: set_error_field(th_server_new(&api->local, &local, error), "control.socket",
+                                  error);
 }
 
 int th_api_new(struct th_api **out, const struct th_api_config *config, struct th_error *error)
 {
     struct th_api *api = calloc(1, sizeof(*api));
     if (!api)
-        return th_fail(error, 503, "no_memory", NULL, "the relay is out of memory");
+        return th_fail_no_memory(error);
     api->config = *config;
     clock_gettime(CLOCK_MONOTONIC, &api->started);
     int result = open_listeners(api, error);

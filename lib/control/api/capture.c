@@ -18,7 +18,7 @@
 
 struct capture {
     struct th_registry *registry;
-    struct th_feed *feed;
+    struct th_api_feed *feed;
     uint64_t epoch; /* turns CLOCK_MONOTONIC into the time of day */
     char room[TH_NAME_MAX + 1];
     char peer[TH_NAME_MAX + 1];
@@ -39,7 +39,7 @@ static void write_header(const struct capture *capture)
                           UINT32_MAX,           28};
     uint32_t interface[] = {INTERFACE_BLOCK, 20, halves(LINKTYPE_ETHERNET, 0), 0, 20};
     const struct iovec parts[] = {{section, sizeof(section)}, {interface, sizeof(interface)}};
-    th_feed_write(capture->feed, parts, 2);
+    th_api_feed_write(capture->feed, parts, 2);
 }
 
 static void write_frame(const struct capture *capture, const struct th_notice *notice)
@@ -55,7 +55,7 @@ static void write_frame(const struct capture *capture, const struct th_notice *n
     head[1] = tail[3] = (uint32_t)(sizeof(head) + len + padding + sizeof(tail));
     const struct iovec parts[] = {
         {head, sizeof(head)}, {(void *)notice->data, len}, {&zero, padding}, {tail, sizeof(tail)}};
-    th_feed_write(capture->feed, parts, 4);
+    th_api_feed_write(capture->feed, parts, 4);
 }
 
 static void on_frame(void *context, const struct th_notice *notice)
@@ -65,7 +65,7 @@ static void on_frame(void *context, const struct th_notice *notice)
         write_frame(capture, notice);
         return;
     }
-    th_feed_end(capture->feed);
+    th_api_feed_end(capture->feed);
     free(capture);
 }
 
@@ -109,9 +109,9 @@ void th_api_get_capture(void *context, struct th_request *request)
         th_reply_error(request);
         return;
     }
-    const struct th_feed_config config = {"application/x-pcapng", BUFFER_MAX, &api->feeds, stop,
-                                          capture};
-    capture->feed = th_feed_start(request, &config);
+    const struct th_api_feed_config config = {"application/x-pcapng", BUFFER_MAX, &api->feeds, stop,
+                                              capture};
+    capture->feed = th_api_feed_start(request, &config);
     if (capture->feed)
         write_header(capture);
     else

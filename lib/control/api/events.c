@@ -7,7 +7,7 @@
 
 struct th_event_client {
     LIST_ENTRY(th_event_client) link;
-    struct th_feed *feed;
+    struct th_api_feed *feed;
 };
 
 static void forget_client(void *context)
@@ -26,9 +26,9 @@ void th_api_get_events(void *context, struct th_request *request)
         return;
     }
     LIST_INSERT_HEAD(&api->event_clients, client, link);
-    const struct th_feed_config config = {"application/x-ndjson", BUFFER_MAX, &api->feeds,
-                                          forget_client, client};
-    client->feed = th_feed_start(request, &config);
+    const struct th_api_feed_config config = {"application/x-ndjson", BUFFER_MAX, &api->feeds,
+                                              forget_client, client};
+    client->feed = th_api_feed_start(request, &config);
     if (!client->feed)
         forget_client(client);
 }
@@ -42,6 +42,6 @@ void th_api_publish_event(void *context, const json_t *event)
     const struct iovec line[] = {{text, strlen(text)}, {"\n", 1}};
     struct th_event_client *client;
     LIST_FOREACH (client, &api->event_clients, link)
-        th_feed_write(client->feed, line, 2);
+        th_api_feed_write(client->feed, line, 2);
     free(text);
 }

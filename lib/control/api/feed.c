@@ -5,11 +5,11 @@
 #include <stdbool.h>
 #include <stdlib.h>
 
-#include "control/api/error_page.h"
+#include "control/http/error_page.h"
 #include "log/log.h"
 
-struct th_feed {
-    struct th_feed_config config;
+struct th_api_feed {
+    struct th_api_feed_config config;
     struct evhttp_request *http;
     struct evhttp_connection *connection;
     struct evbuffer *chunk;
@@ -17,7 +17,7 @@ struct th_feed {
     bool dropped;
 };
 
-static void free_feed(struct th_feed *feed)
+static void free_feed(struct th_api_feed *feed)
 {
     if (feed->chunk)
         evbuffer_free(feed->chunk);
@@ -29,7 +29,7 @@ static void free_feed(struct th_feed *feed)
 static void on_close(struct evhttp_connection *connection, void *context)
 {
     (void)connection;
-    struct th_feed *feed = context;
+    struct th_api_feed *feed = context;
     /* When the client hangs up, evhttp detaches an unfinished request and leaves it to us. */
     if (!evhttp_request_get_connection(feed->http))
         evhttp_request_free(feed->http);
@@ -42,11 +42,12 @@ static void drop(evutil_socket_t fd, short what, void *context)
 {
     (void)fd;
     (void)what;
-    const struct th_feed *feed = context;
+    const struct th_api_feed *feed = context;
     evhttp_connection_free(feed->connection);
 }
 
-struct th_feed *th_feed_start(struct th_request *request, const struct th_feed_config *config)
+struct th_api_feed *th_api_feed_start(struct th_request *request,
+                                      const struct th_api_feed_config *config)
 {
     if (config->counts->open >= TH_FEEDS_MAX) {
         th_reply_refusal(request, 429, "too_many_feeds",
@@ -55,9 +56,9 @@ struct th_feed *th_feed_start(struct th_request *request, const struct th_feed_c
         return NULL;
     }
     struct evhttp_connection *connection = evhttp_request_get_connection(request->http);
-    struct th_feed *feed = malloc(sizeof(*feed));
+    struct th_api_feed *feed = malloc(sizeof(*feed));
     if (feed)
-        *feed = (struct th_feed){
+        *feed = (struct th_api_feed){
             .config = *config,
             .http = request->http,
             .connection = connection,
@@ -81,7 +82,7 @@ struct th_feed *th_feed_start(struct th_request *request, const struct th_feed_c
     return feed;
 }
 
-void th_feed_write(struct th_feed *feed, const struct iovec *parts, size_t count)
+void th_api_feed_write(struct th_api_feed *feed, const struct iovec *parts, size_t count)
 {
     if (feed->dropped)
         return;
@@ -101,7 +102,7 @@ void th_feed_write(struct th_feed *feed, const struct iovec *parts, size_t count
     event_active(feed->dropper, EV_TIMEOUT, 0);
 }
 
-void th_feed_end(struct th_feed *feed)
+void th_api_feed_end(struct th_api_feed *feed)
 {
     const struct timeval patience = {.tv_sec = 10};
     evhttp_connection_set_closecb(feed->connection, NULL, NULL);

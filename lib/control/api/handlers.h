@@ -4,9 +4,9 @@
 #include <sys/queue.h>
 #include <time.h>
 
-#include "control/api/api.h"
+#include "control/api/config.h"
 #include "control/api/feed.h"
-#include "control/api/server.h"
+#include "control/http/server.h"
 
 /* The places of a route's names in th_request.params. */
 enum {
@@ -23,7 +23,7 @@ struct th_api {
     struct th_server *metrics;
     struct th_token token;
     struct timespec started;
-    struct th_feed_counts feeds;
+    struct th_api_feed_counts feeds;
     LIST_HEAD(, th_event_client) event_clients;
 };
 

@@ -1,17 +1,11 @@
 relay_sources += files(
   'api.c',
   'capture.c',
-  'error_page.c',
   'events.c',
   'feed.c',
-  'listener.c',
   'metrics.c',
-  'request.c',
   'rooms.c',
-  'router.c',
-  'server.c',
   'snapshot.c',
   'status.c',
-  'token.c',
   'tokens.c',
 )

@@ -79,9 +79,9 @@ static void write_webrtc(struct evbuffer *out, const struct th_webrtc *webrtc)
     counter(out, "webrtc_handshakes_failed", "DTLS handshakes that failed",
             stats.handshakes_failed);
     describe(out, "webrtc_drops_total", "counter", "STUN and DTLS dropped by the control core");
-    for (int i = 0; i < TH_SESSION_DROP_COUNT; i++)
+    for (int i = 0; i < TH_WEBRTC_DROP_COUNT; i++)
         evbuffer_add_printf(out, "twinhop_webrtc_drops_total{reason=\"%s\"} %" PRIu64 "\n",
-                            th_session_drop_names[i], stats.drops[i]);
+                            th_webrtc_drop_names[i], stats.drops[i]);
 }
 
 void th_api_get_metrics(void *context, struct th_request *request)

@@ -68,8 +68,8 @@ static json_t *webrtc_json(const struct th_webrtc *webrtc)
 {
     struct th_webrtc_stats stats = th_webrtc_stats(webrtc);
     json_t *drops = json_object();
-    for (int i = 0; i < TH_SESSION_DROP_COUNT; i++)
-        set_count(drops, th_session_drop_names[i], stats.drops[i]);
+    for (int i = 0; i < TH_WEBRTC_DROP_COUNT; i++)
+        set_count(drops, th_webrtc_drop_names[i], stats.drops[i]);
     return json_pack("{si si sI sI so}", "sessions", stats.sessions, "tokens", stats.tokens,
                      "handshakes", (json_int_t)stats.handshakes, "handshakes_failed",
                      (json_int_t)stats.handshakes_failed, "drops", drops);

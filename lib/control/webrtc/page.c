@@ -1,9 +1,8 @@
-/* The files of page/, which the daemon carries within itself. */
-#include "control/webrtc/http.h"
+#include "control/webrtc/page.h"
 
 #include <event2/buffer.h>
 
-#include "control/webrtc/session.h"
+#include "control/webrtc/session/session.h"
 
 #define SCRIPT "text/javascript; charset=utf-8"
 /* The page holds tokens and a frame key, so it loads nothing else and talks to nobody else. */

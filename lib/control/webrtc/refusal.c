@@ -1,8 +1,7 @@
-/* Refused requests, and their lines in the log. */
-#include "control/webrtc/http.h"
+#include "control/webrtc/refusal.h"
 
 #include "control/config/text.h"
-#include "control/webrtc/session.h"
+#include "control/webrtc/session/session.h"
 #include "log/limit.h"
 #include "log/log.h"
 

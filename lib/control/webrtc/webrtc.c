@@ -1,11 +1,12 @@
-#include "control/webrtc/session.h"
+#include "control/webrtc/webrtc.h"
 
 #include <errno.h>
 #include <stdlib.h>
 #include <sys/param.h>
 
-#include "control/api/server.h"
-#include "control/webrtc/http.h"
+#include "control/http/server.h"
+#include "control/webrtc/routes.h"
+#include "control/webrtc/session/transport.h"
 #include "log/limit.h"
 
 #define DATAGRAM_MAX 1200U /* what crosses any path that WebRTC works on */
@@ -13,9 +14,9 @@
 #define REFUSALS_LOGGED 20
 #define REFUSALS_PERIOD_S 5
 
-const char *const th_session_drop_names[TH_SESSION_DROP_COUNT] = {
+const char *const th_webrtc_drop_names[TH_WEBRTC_DROP_COUNT] = {
 #define X(constant, name) name,
-    TH_SESSION_DROPS(X)
+    TH_WEBRTC_DROPS(X)
 #undef X
 };
 
@@ -35,9 +36,9 @@ static void on_event(void *webrtc, const json_t *event)
     if (json_unpack((json_t *)event, "{ss ss ss}", "type", &type, "room", &room, "peer", &peer) ||
         strcmp(type, "peer_removed") != 0)
         return;
-    struct th_session *session = th_session_by_name(webrtc, room, peer);
+    struct th_webrtc_session *session = th_webrtc_session_by_name(webrtc, room, peer);
     if (session)
-        event_active(session->review, EV_TIMEOUT, 0);
+        event_active(session->timer, EV_TIMEOUT, 0);
 }
 
 static int start(struct th_webrtc *webrtc, struct th_error *error)
@@ -73,7 +74,7 @@ int th_webrtc_new(struct th_webrtc **out, const struct th_webrtc_setup *setup,
     *webrtc = (struct th_webrtc){
         .setup = *setup, .ids.compare = th_compare_text, .names.compare = compare_names};
     th_ice_directory_init(&webrtc->agents);
-    th_grants_init(&webrtc->grants, setup->base);
+    th_access_tokens_init(&webrtc->tokens, setup->base);
     int result = start(webrtc, error);
     if (result) {
         th_webrtc_free(webrtc);
@@ -89,13 +90,14 @@ int th_webrtc_new(struct th_webrtc **out, const struct th_webrtc_setup *setup,
  * Ending a publisher also ends its viewers, which are newer. They stand before it in the list, so
  * the walk has passed them.
  */
-static void end_sessions(struct th_webrtc *webrtc, const struct th_grant *grant, const char *reason)
+static void end_sessions(struct th_webrtc *webrtc, const struct th_access_token *token,
+                         const char *reason)
 {
-    for (struct th_session *session = LIST_FIRST(&webrtc->sessions), *next; session;
+    for (struct th_webrtc_session *session = LIST_FIRST(&webrtc->sessions), *next; session;
          session = next) {
         next = LIST_NEXT(session, link);
-        if (!grant || session->grant == grant)
-            th_session_end(session, reason);
+        if (!token || session->token == token)
+            th_webrtc_session_end(session, reason);
     }
 }
 
@@ -107,12 +109,12 @@ void th_webrtc_free(struct th_webrtc *webrtc)
     th_server_free(webrtc->server);
     th_log_limit_free(webrtc->refusals);
     end_sessions(webrtc, NULL, "the relay is stopping");
-    for (struct th_session *session = LIST_FIRST(&webrtc->sessions), *next; session;
+    for (struct th_webrtc_session *session = LIST_FIRST(&webrtc->sessions), *next; session;
          session = next) {
         next = LIST_NEXT(session, link);
-        th_session_free(session);
+        th_webrtc_session_free(session);
     }
-    th_grants_free(&webrtc->grants);
+    th_access_tokens_free(&webrtc->tokens);
     th_dtls_context_close(&webrtc->dtls);
     free(webrtc);
 }
@@ -120,26 +122,26 @@ void th_webrtc_free(struct th_webrtc *webrtc)
 json_t *th_webrtc_mint(struct th_webrtc *webrtc, const char *room, const json_t *request,
                        struct th_error *error)
 {
-    return th_grant_mint(&webrtc->grants, room, request, error);
+    return th_access_token_mint(&webrtc->tokens, room, request, error);
 }
 
 int th_webrtc_revoke(struct th_webrtc *webrtc, const char *room, const char *id,
                      struct th_error *error)
 {
-    struct th_grant *grant = th_grant_by_id(&webrtc->grants, id);
-    if (!grant || strcmp(grant->room, room) != 0)
+    struct th_access_token *token = th_access_token_by_id(&webrtc->tokens, id);
+    if (!token || strcmp(token->room, room) != 0)
         return th_fail(error, 404, "not_found", NULL, "the room has no token with this id");
     /* One that has expired would be freed with its last session. */
-    th_grant_hold(grant);
-    th_grant_lapse(grant);
-    end_sessions(webrtc, grant, "its token was revoked");
-    th_grant_release(grant);
+    th_access_token_ref(token);
+    th_access_token_invalidate(token);
+    end_sessions(webrtc, token, "its token was revoked");
+    th_access_token_unref(token);
     return 0;
 }
 
 struct th_webrtc_stats th_webrtc_stats(const struct th_webrtc *webrtc)
 {
     struct th_webrtc_stats stats = webrtc->stats;
-    stats.tokens = webrtc->grants.count;
+    stats.tokens = webrtc->tokens.count;
     return stats;
 }

@@ -1,20 +1,10 @@
 /* WebRTC clients as peers: WHIP and WHEP, ICE-lite and DTLS-SRTP. For the control core. */
 #pragma once
 
-#include "control/config/config.h"
-#include "control/registry/registry.h"
-#include "control/webrtc/drops.h"
+#include "control/webrtc/common/stats.h"
+#include "control/webrtc/session/setup.h"
 
 struct th_webrtc;
-
-/* All of these must outlive it. */
-struct th_webrtc_setup {
-    struct event_base *base;
-    const struct th_config *file;
-    struct th_datapath *datapath;
-    struct th_link *link;
-    struct th_registry *registry;
-};
 
 /* Returns 0 or a negative errno. The error's field is the key of the file that is at fault. */
 int th_webrtc_new(struct th_webrtc **out, const struct th_webrtc_setup *setup,
@@ -29,14 +19,6 @@ json_t *th_webrtc_mint(struct th_webrtc *webrtc, const char *room, const json_t 
 int th_webrtc_revoke(struct th_webrtc *webrtc, const char *room, const char *id,
                      struct th_error *error);
 
-struct th_webrtc_stats {
-    unsigned sessions; /* connected or not */
-    unsigned tokens;
-    uint64_t handshakes;
-    uint64_t handshakes_failed;
-    uint64_t drops[TH_SESSION_DROP_COUNT];
-};
-
-extern const char *const th_session_drop_names[TH_SESSION_DROP_COUNT];
+extern const char *const th_webrtc_drop_names[TH_WEBRTC_DROP_COUNT];
 
 struct th_webrtc_stats th_webrtc_stats(const struct th_webrtc *webrtc);

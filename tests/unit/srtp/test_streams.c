@@ -4,7 +4,7 @@
 #define LONG_MS 600000
 
 /* As if every stream had been silent for long enough. */
-static void fall_silent(struct th_session *session)
+static void fall_silent(struct th_srtp_session *session)
 {
     for (size_t i = 0; i < session->streams.count; i++)
         ((struct th_activity *)session->streams.slots[i].record)->live_until_ms = 0;

@@ -1,5 +1,5 @@
 /* The ICE agent under a clock that the tests move: replays, moves and consent. */
-#include "control/webrtc/ice.h"
+#include "control/webrtc/ice/ice.h"
 
 #include <openssl/hmac.h>
 #include <stdio.h>
@@ -40,7 +40,7 @@ static struct th_address address_of(uint16_t port)
 }
 
 /* A check for an agent whose remote ufrag is "far". */
-static enum th_session_drop send_check(struct th_ice *to, uint32_t id, uint16_t from, bool nominate)
+static enum th_webrtc_drop send_check(struct th_ice *to, uint32_t id, uint16_t from, bool nominate)
 {
     uint8_t data[CHECK_LEN];
     unit_hex(data, CHECK_LEN, "00010034 2112a442 00000000 00000000 00000000 00060014");
@@ -52,20 +52,20 @@ static enum th_session_drop send_check(struct th_ice *to, uint32_t id, uint16_t 
     unit_hex(data + 72, 4, "80280004");
     th_store32(data + 76, crc32_by_bits(data, 72) ^ 0x5354554e);
     struct th_address source = address_of(from);
-    struct th_ice_verdict verdict;
+    struct th_ice_result verdict;
     return th_ice_receive(&directory, data, CHECK_LEN, &source, ++now_us, &verdict);
 }
 
 /* Sends a fresh check, and returns its id. */
 static uint32_t check(uint16_t from, bool nominate)
 {
-    CU_ASSERT(send_check(&ice, ++transactions, from, nominate) == TH_SESSION_ACCEPTED);
+    CU_ASSERT(send_check(&ice, ++transactions, from, nominate) == TH_WEBRTC_ACCEPTED);
     return transactions;
 }
 
 static bool is_refused(uint32_t id, uint16_t from)
 {
-    return send_check(&ice, id, from, true) == TH_SESSION_DROP_STUN_REPLAY;
+    return send_check(&ice, id, from, true) == TH_WEBRTC_DROP_STUN_REPLAY;
 }
 
 static const struct th_ice *owner(uint16_t port)
@@ -90,7 +90,7 @@ static bool pass_time(unsigned ms, unsigned packets)
     for (unsigned i = 0; i < ms / REVIEW_MS; i++) {
         now_us += REVIEW_MS * TH_MS_US;
         th_ice_note_packets(&ice, packets, now_us);
-        alive &= th_ice_review(&ice, TIMEOUT_US, now_us);
+        alive &= th_ice_check_liveness(&ice, TIMEOUT_US, now_us);
     }
     return alive;
 }

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "control/webrtc/stun.h"
+#include "control/webrtc/ice/stun.h"
 #include "rtp/bytes.h"
 #include "unit.h"
 

@@ -1,0 +1,71 @@
+/* From a WHIP or WHEP offer to its answer and its peer object. No state is kept. */
+#pragma once
+
+#include <jansson.h>
+
+#include "control/error.h"
+#include "control/webrtc/dtls/certificate.h"
+#include "control/webrtc/negotiation/codec.h"
+#include "datapath/tables/settings.h"
+#include "net/address.h"
+
+#define TH_TRACKS_MAX 2 /* audio and video */
+#define TH_CNAME_MAX 64
+
+/* An m= section that carries media, as agreed. */
+struct th_negotiated_track {
+    enum th_kind kind;
+    unsigned section; /* its place in the offer, from 0 */
+    struct th_format format;
+    char mid[TH_MID_MAX + 1]; /* empty if there is none that fits the header extension */
+    uint8_t payload_type;
+    uint8_t source_payload_type; /* the publisher's */
+    bool has_rtx;
+    uint8_t rtx_payload_type;
+    uint32_t ssrc;
+    uint32_t rtx_ssrc;
+};
+
+struct th_negotiation {
+    bool publishes;
+    bool relay_is_dtls_client; /* the offer says a=setup:passive */
+    size_t track_count;
+    struct th_negotiated_track tracks[TH_TRACKS_MAX]; /* in the order of the offer */
+    char cname[TH_CNAME_MAX + 1];                     /* the publisher's */
+    struct th_fingerprints fingerprints;
+    const char *omissions[TH_SDP_MEDIA_MAX]; /* by section: why it carries no media, or NULL */
+    const struct th_sdp_media *transport;    /* the offer's section that all are bundled on */
+};
+
+/* The relay's side of the transport. */
+struct th_local_side {
+    const struct th_address *candidates; /* one per family, of which one may be unset */
+    const char *ufrag;
+    const char *password;
+    const uint8_t *fingerprint; /* SHA-256 */
+};
+
+#define th_refuse_offer(error, ...) th_fail(error, 422, "unsupported_offer", NULL, __VA_ARGS__)
+
+/* The track of the offer's section with this number, or NULL. */
+const struct th_negotiated_track *th_negotiation_track(const struct th_negotiation *negotiation,
+                                                       unsigned section);
+
+/* Whether the answer keeps the section on the transport, if only as inactive, or rejects it. */
+bool th_negotiation_accepts(const struct th_negotiation *negotiation,
+                            const struct th_sdp_media *media);
+
+/* Each returns 0, or a negative errno with `error`. */
+
+/* `watched` is the publisher's terms for a viewer, and NULL for a publisher. */
+int th_negotiate(struct th_negotiation *negotiation, const struct th_sdp *offer,
+                 const struct th_negotiation *watched, struct th_error *error);
+
+/* The caller frees `answer`. */
+int th_negotiation_answer(struct th_sdp **answer, const struct th_negotiation *negotiation,
+                          const struct th_sdp *offer, const struct th_local_side *local,
+                          struct th_error *error);
+
+/* The peer object, lacking only the address, the suite and the keys. The caller owns it. */
+int th_negotiation_peer(json_t **out, const struct th_negotiation *negotiation,
+                        const struct th_sdp *answer, struct th_error *error);

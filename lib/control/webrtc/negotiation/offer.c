@@ -1,0 +1,264 @@
+/* What the relay can serve of an offer. A section that it cannot serve is left out. */
+#include <errno.h>
+#include <stdio.h>
+
+#include "control/webrtc/ice/agent.h"
+#include "control/webrtc/negotiation/negotiation.h"
+
+/* The attribute belongs in the group's first section, but clients put it elsewhere too. */
+static bool multiplexes_rtcp(const struct th_negotiation *negotiation, const struct th_sdp *offer)
+{
+    for (const struct th_sdp_media *media = offer->media; media; media = media->next) {
+        if (th_negotiation_accepts(negotiation, media) &&
+            (media->rtcp_mux || th_sdp_find_attribute(media->attributes, "rtcp-mux-only")))
+            return true;
+    }
+    return th_sdp_find_attribute(offer->attributes, "rtcp-mux") != NULL;
+}
+
+static int check_transport(struct th_negotiation *negotiation, const struct th_sdp *offer,
+                           struct th_error *error)
+{
+    const struct th_sdp_media *media = negotiation->transport;
+    if (offer->ice_lite)
+        return th_refuse_offer(error, "the relay is ICE-lite, so the client must be a full agent");
+    if (!media->ice_ufrag || !media->ice_pwd)
+        return th_refuse_offer(error, "the offer needs a=ice-ufrag and a=ice-pwd");
+    if (strlen(media->ice_ufrag) > TH_ICE_REMOTE_UFRAG_MAX)
+        return th_refuse_offer(error, "a=ice-ufrag is longer than %d characters",
+                               TH_ICE_REMOTE_UFRAG_MAX);
+    if (!th_fingerprints_choose(&negotiation->fingerprints, media->fingerprints))
+        return th_refuse_offer(
+            error, "the offer needs a well-formed a=fingerprint by sha-256, sha-384 or sha-512");
+    if (media->setup == TH_SDP_SETUP_HOLDCONN)
+        return th_refuse_offer(error, "a=setup must be actpass, active or passive");
+    negotiation->relay_is_dtls_client = media->setup == TH_SDP_SETUP_PASSIVE;
+    if (!multiplexes_rtcp(negotiation, offer))
+        return th_refuse_offer(error, "the offer needs a=rtcp-mux");
+    return 0;
+}
+
+static const struct th_negotiated_track *track_of_kind(const struct th_negotiation *negotiation,
+                                                       enum th_kind kind)
+{
+    for (size_t i = 0; i < negotiation->track_count; i++) {
+        if (negotiation->tracks[i].kind == kind)
+            return &negotiation->tracks[i];
+    }
+    return NULL;
+}
+
+const struct th_negotiated_track *th_negotiation_track(const struct th_negotiation *negotiation,
+                                                       unsigned section)
+{
+    for (size_t i = 0; i < negotiation->track_count; i++) {
+        if (negotiation->tracks[i].section == section)
+            return &negotiation->tracks[i];
+    }
+    return NULL;
+}
+
+static enum th_kind kind_of(const struct th_sdp_media *media)
+{
+    if (strcmp(media->kind, "audio") == 0)
+        return TH_KIND_AUDIO;
+    return strcmp(media->kind, "video") == 0 ? TH_KIND_VIDEO : TH_KIND_UNKNOWN;
+}
+
+/* What is kept of an offer goes into JSON and SDP again, so it must be plain. */
+static bool is_word(const char *text, size_t max)
+{
+    size_t len = 0;
+    while (text && text[len] > ' ' && text[len] <= '~')
+        len++;
+    return len && len <= max && !text[len];
+}
+
+static bool share_transport(const struct th_sdp_media *a, const struct th_sdp_media *b)
+{
+    return (a->bundle ?: a) == (b->bundle ?: b);
+}
+
+/* Why a section cannot even be answered as inactive, or NULL. */
+static const char *rejection(const struct th_sdp_media *media)
+{
+    if (kind_of(media) == TH_KIND_UNKNOWN)
+        return "only audio and video are served, and no data channel";
+    if (media->rejected)
+        return "the section has port 0 without a=bundle-only";
+    if (!media->srtp)
+        return "the protocol must be UDP/TLS/RTP/SAVPF";
+    return NULL;
+}
+
+/*
+ * Inactive is better than rejected: a client may have gathered candidates for the group's first
+ * section alone, and aiortc cannot read a rejected audio or video section.
+ */
+bool th_negotiation_accepts(const struct th_negotiation *negotiation,
+                            const struct th_sdp_media *media)
+{
+    return !rejection(media) && share_transport(media, negotiation->transport) &&
+           th_codec_any(media);
+}
+
+static const char *section_fault(const struct th_negotiation *negotiation,
+                                 const struct th_sdp_media *media)
+{
+    const char *fault = rejection(media);
+    if (fault)
+        return fault;
+    if (negotiation->publishes && !(media->direction & TH_SDP_SENDONLY))
+        return "a publisher's section must be sendonly or sendrecv";
+    if (!negotiation->publishes && !(media->direction & TH_SDP_RECVONLY))
+        return "a viewer's section must be recvonly or sendrecv";
+    if (track_of_kind(negotiation, kind_of(media)))
+        return "a session has at most one audio and one video track";
+    return NULL;
+}
+
+/* It goes into the viewers' answers. */
+static void keep_cname(struct th_negotiation *negotiation, const char *cname)
+{
+    if (is_word(cname, TH_CNAME_MAX))
+        snprintf(negotiation->cname, sizeof(negotiation->cname), "%s", cname);
+}
+
+static bool has_simulcast(const struct th_sdp_media *media)
+{
+    for (const struct th_sdp_source_group *g = media->source_groups; g; g = g->next) {
+        if (strcmp(g->semantics, "SIM") == 0 && g->count > 1)
+            return true;
+    }
+    return th_sdp_find_attribute(media->attributes, "simulcast") != NULL;
+}
+
+static const char *take_source(struct th_negotiation *negotiation,
+                               struct th_negotiated_track *track, const struct th_sdp_media *media)
+{
+    const struct th_sdp_source *found = media->sources;
+    while (found && (found->repairs || found->ssrc == 0))
+        found = found->next;
+    if (!found)
+        return "the section needs an a=ssrc line, with an SSRC other than 0";
+    track->ssrc = found->ssrc;
+    track->source_payload_type = track->payload_type;
+    track->has_rtx &= found->rtx && found->rtx->ssrc != 0;
+    track->rtx_ssrc = track->has_rtx ? found->rtx->ssrc : 0;
+    keep_cname(negotiation, found->cname);
+    return NULL;
+}
+
+static bool uses_ssrc(const struct th_negotiation *negotiation, uint32_t ssrc)
+{
+    for (size_t i = 0; i < negotiation->track_count; i++) {
+        if (negotiation->tracks[i].ssrc == ssrc || negotiation->tracks[i].rtx_ssrc == ssrc)
+            return true;
+    }
+    return false;
+}
+
+/* Repair ends at each hop, so a viewer gets RTX even from a publisher that has none. */
+static void map_source(const struct th_negotiation *negotiation, struct th_negotiated_track *track,
+                       const struct th_negotiation *watched,
+                       const struct th_negotiated_track *source)
+{
+    track->ssrc = source->ssrc;
+    track->source_payload_type = source->payload_type;
+    track->rtx_ssrc = source->ssrc ^ 0x40000000;
+    while (!track->rtx_ssrc || uses_ssrc(watched, track->rtx_ssrc) ||
+           uses_ssrc(negotiation, track->rtx_ssrc))
+        track->rtx_ssrc++;
+}
+
+/* Returns why the section can carry no media, or NULL once `track` is filled in. */
+static const char *read_track(struct th_negotiation *negotiation, struct th_negotiated_track *track,
+                              const struct th_sdp_media *media,
+                              const struct th_negotiation *watched)
+{
+    bool audio = track->kind == TH_KIND_AUDIO;
+    const struct th_negotiated_track *source = watched ? track_of_kind(watched, track->kind) : NULL;
+    if (watched && !source)
+        return audio ? "the publisher sends no audio" : "the publisher sends no video";
+    const struct th_sdp_codec *codec =
+        th_codec_choose(media, source ? &source->format : NULL, &track->format);
+    if (!codec && source)
+        return source->format.mismatch;
+    if (!codec)
+        return audio ? "the section must offer Opus" : "the section must offer VP8 or H.264";
+    const struct th_sdp_codec *rtx = th_codec_rtx(media, codec);
+    if (is_word(media->mid, TH_MID_MAX))
+        snprintf(track->mid, sizeof(track->mid), "%s", media->mid);
+    track->payload_type = codec->payload_type;
+    track->has_rtx = rtx != NULL;
+    track->rtx_payload_type = rtx ? rtx->payload_type : 0;
+    if (!source)
+        return take_source(negotiation, track, media);
+    map_source(negotiation, track, watched, source);
+    return NULL;
+}
+
+/* Fails where the client would be better served by changing a setting than by half a session. */
+static int add_section(struct th_negotiation *negotiation, unsigned section,
+                       const struct th_sdp_media *media, const struct th_negotiation *watched,
+                       struct th_error *error)
+{
+    struct th_negotiated_track track = {.kind = kind_of(media), .section = section};
+    const char *fault = section_fault(negotiation, media);
+    if (!fault && negotiation->publishes && has_simulcast(media))
+        return th_refuse_offer(
+            error, "line %u: a section may send one stream only, without simulcast", media->line);
+    negotiation->omissions[section] = fault ?: read_track(negotiation, &track, media, watched);
+    if (negotiation->omissions[section])
+        return 0;
+    if (!negotiation->transport)
+        negotiation->transport = media;
+    if (!share_transport(media, negotiation->transport))
+        return th_refuse_offer(error, "line %u: audio and video must be in one BUNDLE group",
+                               media->line);
+    negotiation->tracks[negotiation->track_count++] = track;
+    return 0;
+}
+
+static int refuse_sections(const struct th_negotiation *negotiation, const struct th_sdp *offer,
+                           struct th_error *error)
+{
+    char causes[sizeof(error->message)] = "the offer has no m= section";
+    const char *const *omission = negotiation->omissions;
+    size_t len = 0;
+    for (const struct th_sdp_media *m = offer->media; m && len < sizeof(causes); m = m->next)
+        len += (size_t)snprintf(causes + len, sizeof(causes) - len, "%sline %u: %s",
+                                len ? "; " : "", m->line, *omission++);
+    return th_refuse_offer(error, "%s", causes);
+}
+
+/* The group's first section, or the next if that is rejected (RFC 9143 7.3.1). */
+static const struct th_sdp_media *tagged_section(const struct th_negotiation *negotiation,
+                                                 const struct th_sdp *offer)
+{
+    const struct th_sdp_media *first = negotiation->transport->bundle;
+    if (first && th_negotiation_accepts(negotiation, first))
+        return first;
+    for (const struct th_sdp_media *media = offer->media; media; media = media->next) {
+        if (th_negotiation_accepts(negotiation, media))
+            return media;
+    }
+    return negotiation->transport;
+}
+
+int th_negotiate(struct th_negotiation *negotiation, const struct th_sdp *offer,
+                 const struct th_negotiation *watched, struct th_error *error)
+{
+    *negotiation = (struct th_negotiation){.publishes = !watched, .cname = "twinhop"};
+    if (watched)
+        memcpy(negotiation->cname, watched->cname, sizeof(negotiation->cname));
+    unsigned section = 0;
+    for (const struct th_sdp_media *media = offer->media; media; media = media->next) {
+        if (add_section(negotiation, section++, media, watched, error))
+            return -EINVAL;
+    }
+    if (!negotiation->transport)
+        return refuse_sections(negotiation, offer, error);
+    negotiation->transport = tagged_section(negotiation, offer);
+    return check_transport(negotiation, offer, error);
+}

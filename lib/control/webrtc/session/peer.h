@@ -1,0 +1,51 @@
+/*
+ * A session's peer in the registry. The operator may delete or replace that peer at any time, so a
+ * seat knows its own by the key, and never touches another.
+ */
+#pragma once
+
+#include <openssl/sha.h>
+#include <twinhop/dtls.h>
+
+#include "control/registry/registry.h"
+
+struct th_peer_name {
+    char room[TH_NAME_MAX + 1];
+    char peer[TH_NAME_MAX + 1];
+};
+
+struct th_peer_name th_peer_name_of(const char *room, const char *peer);
+
+/* The owner zeroes it and fills in the first three members. */
+struct th_webrtc_peer {
+    struct th_registry *registry;
+    struct th_peer_name name;
+    json_t *object; /* from th_negotiation_peer; the seat's to free */
+    bool reserved;
+    uint8_t key_digest[SHA256_DIGEST_LENGTH];
+};
+
+/* Those that take `error` return 0 or a negative errno. */
+
+/*
+ * Takes the name and the SSRCs, under keys that nobody has and with no subscription, so that every
+ * refusal of the registry comes in time to be the answer to the offer. With `replace` it takes over
+ * the peer of that name, which a refusal leaves as it was.
+ */
+int th_webrtc_peer_reserve(struct th_webrtc_peer *peer, bool replace, struct th_error *error);
+/* Its refusal of a name that is in use. */
+int th_webrtc_peer_refuse_name(struct th_error *error);
+
+/* Gives the peer its real keys, its address and its subscriptions. */
+int th_webrtc_peer_connect(struct th_webrtc_peer *peer, const struct th_address *address,
+                           enum th_suite suite, const uint8_t *rx_key, const uint8_t *tx_key,
+                           struct th_error *error);
+
+/* Keeps whatever else the operator has changed since. Costs little if the address is the same. */
+int th_webrtc_peer_move(struct th_webrtc_peer *peer, const struct th_address *address,
+                        struct th_error *error);
+
+bool th_webrtc_peer_is_owned(const struct th_webrtc_peer *peer);
+
+/* Removes the peer. If that fails, call it again later. */
+int th_webrtc_peer_remove(struct th_webrtc_peer *peer, struct th_error *error);
