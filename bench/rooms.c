@@ -7,6 +7,7 @@
 #include <stdlib.h>
 
 #include "control/link/link.h"
+#include "control/state/open.h"
 #include "engine.h"
 #include "nic.h"
 #include "rtp/elements.h"

@@ -8,6 +8,7 @@
 
 #include "control/api/api.h"
 #include "control/link/link.h"
+#include "control/state/open.h"
 #include "crypto/crypto.h"
 #include "log/log.h"
 #include "port/port.h"

@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "control/link/link.h"
-#include "control/state/state.h"
+#include "control/state/open.h"
 #include "datapath/worker/worker.h"
 #include "host.h"
 

@@ -5,7 +5,8 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "control/state/store.h"
+#include "control/state/journal.h"
+#include "datapath/tables/mark.h"
 #include "rig.h"
 
 #define STEPS_MAX 64
@@ -26,7 +27,7 @@ static void append_record(int fd, uint16_t type, struct bytes body)
 {
     struct th_journal journal = {.fd = fd, .end = (uint64_t)lseek(fd, 0, SEEK_END)};
     REQUIRE(pread(fd, &journal.header, sizeof(journal.header), 0) >= 0);
-    struct th_record record = {.type = type, .body = body.data, .body_len = body.len};
+    struct th_journal_record record = {.type = type, .body = body.data, .body_len = body.len};
     REQUIRE(th_journal_append(&journal, &record) == 0);
 }
 

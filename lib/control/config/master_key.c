@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
+#include "control/config/text.h"
 #include "srtp/replay.h"
 
 #define BLANKS " \t\r\n"

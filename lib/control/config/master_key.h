@@ -4,8 +4,6 @@
 #include "control/config/spec.h"
 #include "control/config/value.h"
 
-#define TH_BASE64_DIGITS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
-
 void th_value_master_key(struct th_value value, enum th_suite suite, uint8_t key[TH_MASTER_MAX],
                          struct th_key_params *params);
 json_t *th_master_key_to_json(enum th_suite suite, const uint8_t key[TH_MASTER_MAX]);

@@ -109,5 +109,17 @@ bool th_peer_spec_learn(struct th_peer_spec *spec, uint32_t ssrc);
 json_t *th_peer_spec_to_json(const struct th_peer_spec *spec, bool with_keys);
 json_t *th_room_spec_to_json(const struct th_room_spec *spec);
 
-/* Wipes the keys. */
+/* Returns the subscription or exclusion that is listed for `ssrc`, or NULL. `spec` may be NULL. */
+const struct th_subscription_spec *th_peer_spec_subscription(const struct th_peer_spec *spec,
+                                                             uint32_t ssrc);
+uint32_t th_peer_spec_learned_count(const struct th_peer_spec *spec);
+
+/*
+ * A draft is a spec under construction, whose lists are separate allocations. Packing copies it
+ * into one allocation, and returns NULL if there is no memory.
+ */
+void th_peer_spec_sort_subscriptions(struct th_peer_spec *draft);
+struct th_peer_spec *th_peer_spec_pack(const struct th_peer_spec *draft);
+
+/* Wipes the keys before it frees the spec. */
 void th_peer_spec_free(struct th_peer_spec *spec);

@@ -244,3 +244,15 @@ void th_subscriptions_check(const struct th_peer_spec *peer, struct th_value val
     refuse_repeated_ssrc(ssrcs, count, value);
     free(ssrcs);
 }
+
+void th_value_pack_spec(struct th_value value, struct th_peer_spec **spec,
+                        const struct th_peer_spec *draft)
+{
+    if (value.check->result)
+        return;
+    struct th_peer_spec *packed = th_peer_spec_pack(draft);
+    if (packed)
+        *spec = packed;
+    else
+        th_value_no_memory(value);
+}

@@ -34,3 +34,7 @@ void th_subscription_spec_read(struct th_subscription_spec *spec, struct th_valu
 /* The rules between the entries of a list. Faults are recorded at `value`. */
 void th_streams_check(const struct th_peer_spec *peer, struct th_value value);
 void th_subscriptions_check(const struct th_peer_spec *peer, struct th_value value);
+
+/* Ends a validation: unless `value` has met a fault, packs the draft into `*spec`. */
+void th_value_pack_spec(struct th_value value, struct th_peer_spec **spec,
+                        const struct th_peer_spec *draft);

@@ -2,11 +2,10 @@
 
 #include <ctype.h>
 #include <stdarg.h>
+#include <stdint.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/param.h>
-
-#include "control/config/master_key.h"
-#include "control/config/value.h"
 
 #define WORD_MAX 32
 #define KEY_TEXT_MIN 38 /* 28 bytes in base64 */
@@ -21,7 +20,7 @@ void th_text_append(char *text, size_t size, const char *format, ...)
 }
 
 /* The length of the character at `text`, or 0 if it is a control or not UTF-8 (RFC 3629 4). */
-static size_t plain_character(const char *text)
+static size_t printable_len(const char *text)
 {
     static const uint32_t smallest[] = {[2] = 0xa0, [3] = 0x800, [4] = 0x10000};
     const unsigned char *p = (const unsigned char *)text;
@@ -42,8 +41,8 @@ static size_t plain_character(const char *text)
 
 bool th_text_is_printable(const char *text)
 {
-    while (plain_character(text))
-        text += plain_character(text);
+    while (printable_len(text))
+        text += printable_len(text);
     return *text == 0;
 }
 
@@ -103,8 +102,8 @@ static void redact(char *text)
             char *rest = mempcpy(text, mark, sizeof(mark) - 1);
             memmove(rest, text + run, strlen(text + run) + 1);
             text = rest;
-        } else if (run || plain_character(text)) {
-            text += run ? run : plain_character(text);
+        } else if (run || printable_len(text)) {
+            text += run ? run : printable_len(text);
         } else {
             *text++ = '?';
         }

@@ -6,6 +6,12 @@
 
 #include "control/error.h"
 
+#define TH_BASE64_DIGITS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
+
+/* A longer unknown key is not repeated in full, and its place in a path ends in TH_ELLIPSIS. */
+#define TH_KEY_SHOWN_MAX 24
+#define TH_ELLIPSIS "..."
+
 /* Adds to a string, cutting it at `size`. */
 void th_text_append(char *text, size_t size, const char *format, ...)
     __attribute__((format(printf, 3, 4)));

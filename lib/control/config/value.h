@@ -12,10 +12,6 @@
 #include "control/error.h"
 #include "net/address.h"
 
-/* A longer unknown key is not repeated in full, and its place in a path ends in TH_ELLIPSIS. */
-#define TH_KEY_SHOWN_MAX 24
-#define TH_ELLIPSIS "..."
-
 /* A list of names for th_value_object and th_value_choice. */
 #define TH_NAMES(...) ((const char *const[]){__VA_ARGS__, NULL})
 

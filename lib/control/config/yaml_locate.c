@@ -2,27 +2,28 @@
 #include "control/config/yaml_reader.h"
 
 #include <stdio.h>
+#include <string.h>
 
-#include "control/config/value.h"
+#include "control/config/text.h"
 #include "control/config/yaml_events.h"
 
 #define FIELD_MAX (sizeof(((struct th_error *)NULL)->field) - 1)
 
-struct level {
+struct path_level {
     const char *rest;   /* what the path to here leaves of the field; NULL if it leads elsewhere */
     const char *member; /* the same, after the current key */
     size_t children;
     bool mapping;
 };
 
-struct search {
+struct field_search {
     const char *field;
     const char *best; /* the shortest rest so far */
     size_t line;
 };
 
 /* Names may hold dots, so the field is never split: each key is tried as a prefix. */
-static const char *after(const struct search *search, const char *rest, const char *step)
+static const char *after(const struct field_search *search, const char *rest, const char *step)
 {
     if (!rest)
         return NULL;
@@ -40,7 +41,7 @@ static const char *after(const struct search *search, const char *rest, const ch
 }
 
 /* Returns what is left of the field at the node that the current event starts. */
-static const char *enter(struct search *search, struct level *level,
+static const char *enter(struct field_search *search, struct path_level *level,
                          const struct th_yaml_events *events)
 {
     size_t index = level->children++;
@@ -62,11 +63,11 @@ static const char *enter(struct search *search, struct level *level,
 
 size_t th_yaml_locate(const char *text, size_t len, const char *field)
 {
-    struct search search = {.field = field, .best = field, .line = 1};
+    struct field_search search = {.field = field, .best = field, .line = 1};
     struct th_yaml_events events;
     if (!th_yaml_open(&events, text, len))
         return search.line;
-    struct level levels[TH_YAML_DEPTH_MAX];
+    struct path_level levels[TH_YAML_DEPTH_MAX];
     size_t depth = 0;
     while (*search.best && th_yaml_next(&events)) {
         yaml_event_type_t type = events.event.type;
@@ -77,7 +78,7 @@ size_t th_yaml_locate(const char *text, size_t len, const char *field)
         const char *rest = depth ? enter(&search, &levels[depth - 1], &events) : field;
         bool mapping = type == YAML_MAPPING_START_EVENT;
         if ((mapping || type == YAML_SEQUENCE_START_EVENT) && depth < TH_YAML_DEPTH_MAX)
-            levels[depth++] = (struct level){.rest = rest, .mapping = mapping};
+            levels[depth++] = (struct path_level){.rest = rest, .mapping = mapping};
     }
     th_yaml_close(&events);
     return search.line;

@@ -22,7 +22,7 @@ struct level {
     size_t height;
 };
 
-struct reader {
+struct yaml_reader {
     struct th_yaml_events events;
     struct th_error *error;
     json_t *root;
@@ -34,13 +34,13 @@ struct reader {
 
 #define refuse(reader, ...) th_fail((reader)->error, 400, "invalid", NULL, __VA_ARGS__)
 
-static int no_memory(struct reader *reader)
+static int no_memory(struct yaml_reader *reader)
 {
     refuse(reader, "out of memory");
     return -ENOMEM;
 }
 
-static int count(struct reader *reader, size_t values, size_t height)
+static int count(struct yaml_reader *reader, size_t values, size_t height)
 {
     if (reader->depth + height > TH_YAML_DEPTH_MAX)
         return refuse(reader, "nesting passes the limit of %d levels", TH_YAML_DEPTH_MAX);
@@ -52,7 +52,7 @@ static int count(struct reader *reader, size_t values, size_t height)
     return 0;
 }
 
-static bool expects_key(const struct reader *reader)
+static bool expects_key(const struct yaml_reader *reader)
 {
     if (reader->depth == 0)
         return false;
@@ -60,7 +60,7 @@ static bool expects_key(const struct reader *reader)
     return json_is_object(level->json) && !level->key;
 }
 
-static int remember(struct reader *reader, const char *anchor, json_t *json, size_t values,
+static int remember(struct yaml_reader *reader, const char *anchor, json_t *json, size_t values,
                     size_t height)
 {
     if (anchor &&
@@ -71,7 +71,7 @@ static int remember(struct reader *reader, const char *anchor, json_t *json, siz
 }
 
 /* Gives a finished value to the level above. The caller keeps its own reference. */
-static int attach(struct reader *reader, json_t *json, size_t height)
+static int attach(struct yaml_reader *reader, json_t *json, size_t height)
 {
     if (reader->depth == 0) {
         if (json_is_null(json))
@@ -113,7 +113,7 @@ static json_t *plain_scalar(const char *text, size_t len)
     return json_string(text);
 }
 
-static int take_key(struct reader *reader, const char *key)
+static int take_key(struct yaml_reader *reader, const char *key)
 {
     struct level *level = &reader->levels[reader->depth - 1];
     if (json_object_get(level->json, key)) {
@@ -125,7 +125,7 @@ static int take_key(struct reader *reader, const char *key)
     return level->key ? 0 : no_memory(reader);
 }
 
-static int read_scalar(struct reader *reader, const yaml_event_t *event)
+static int read_scalar(struct yaml_reader *reader, const yaml_event_t *event)
 {
     const char *text = (const char *)event->data.scalar.value;
     const char *tag = (const char *)event->data.scalar.tag;
@@ -149,7 +149,7 @@ static int read_scalar(struct reader *reader, const yaml_event_t *event)
     return result;
 }
 
-static int read_alias(struct reader *reader, const char *anchor)
+static int read_alias(struct yaml_reader *reader, const char *anchor)
 {
     const json_t *entry = json_object_get(reader->anchors, anchor);
     if (!entry)
@@ -159,7 +159,7 @@ static int read_alias(struct reader *reader, const char *anchor)
                ?: attach(reader, json_array_get(entry, 0), height);
 }
 
-static int open_level(struct reader *reader, json_t *json, const yaml_char_t *anchor)
+static int open_level(struct yaml_reader *reader, json_t *json, const yaml_char_t *anchor)
 {
     int result = json ? count(reader, 1, 1) : no_memory(reader);
     if (result) {
@@ -183,7 +183,7 @@ static void free_level(struct level *level)
 }
 
 /* "<<: *a" or "<<: [*a, *b]". The mapping's own keys win, then the earlier source. */
-static int merge(struct reader *reader, json_t *object)
+static int merge(struct yaml_reader *reader, json_t *object)
 {
     json_t *sources = json_incref(json_object_get(object, MERGE_KEY));
     if (!sources)
@@ -202,7 +202,7 @@ static int merge(struct reader *reader, json_t *object)
     return result;
 }
 
-static int close_level(struct reader *reader)
+static int close_level(struct yaml_reader *reader)
 {
     struct level *level = &reader->levels[--reader->depth];
     int result = merge(reader, level->json);
@@ -214,7 +214,7 @@ static int close_level(struct reader *reader)
     return result;
 }
 
-static int read_event(struct reader *reader, const yaml_event_t *event)
+static int read_event(struct yaml_reader *reader, const yaml_event_t *event)
 {
     if (event->type == YAML_SCALAR_EVENT)
         return read_scalar(reader, event);
@@ -256,7 +256,7 @@ static void add_hint(struct th_error *error, const yaml_parser_t *parser, const 
 }
 
 /* libyaml's own sentences are fixed text, so they cannot repeat a key. */
-static int refuse_syntax(struct reader *reader, const char *text, size_t len, size_t *line)
+static int refuse_syntax(struct yaml_reader *reader, const char *text, size_t len, size_t *line)
 {
     const yaml_parser_t *parser = &reader->events.parser;
     if (!parser->problem)
@@ -279,7 +279,7 @@ static int refuse_syntax(struct reader *reader, const char *text, size_t len, si
 
 int th_yaml_parse(json_t **json, const char *text, size_t len, size_t *line, struct th_error *error)
 {
-    struct reader reader = {.error = error};
+    struct yaml_reader reader = {.error = error};
     *line = 1;
     if (!th_yaml_open(&reader.events, text, len))
         return no_memory(&reader);

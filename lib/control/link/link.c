@@ -7,7 +7,7 @@
 
 #include "control/link/kernel.h"
 #include "control/link/neighbours.h"
-#include "control/link/overhear.h"
+#include "control/link/snoop.h"
 #include "log/log.h"
 #include "port/port.h"
 
@@ -16,13 +16,13 @@
 #define ANNOUNCEMENT_TICKS TH_LINK_TICKS(1000)
 #define REPORT_TICKS TH_LINK_TICKS(60000) /* well within the 260 s of RFC 3810 9.4 */
 #define CONFLICT_TICKS TH_LINK_TICKS(60000)
-#define OVERHEAR_BATCH 64
+#define SNOOP_BATCH 64
 
 enum {
     TICK,
     NOTIFY,
     KERNEL,
-    OVERHEAR,
+    SNOOP,
     EVENTS
 };
 
@@ -33,7 +33,7 @@ struct th_link {
     struct th_local own; /* the port's, less the addresses that the kernel answers for */
     struct th_neighbours *neighbours; /* NULL on a port that needs none */
     struct th_kernel *kernel;
-    int overhear_fd;
+    int snoop_fd;
     struct event *events[EVENTS];
     bool up;
     uint64_t now; /* in ticks, as are the next two */
@@ -127,7 +127,7 @@ static void learn(void *context, const struct th_mac_binding *claim)
 static void lose(void *context, const struct th_address *hop)
 {
     struct th_link *link = context;
-    th_neighbours_doubt(link->neighbours, hop);
+    th_neighbours_recheck(link->neighbours, hop);
 }
 
 static void on_frame(void *context, const struct th_notice *notice)
@@ -197,12 +197,12 @@ static void on_kernel(evutil_socket_t fd, short what, void *context)
     th_kernel_read(link->kernel);
 }
 
-static void on_overheard(evutil_socket_t fd, short what, void *context)
+static void on_snooped(evutil_socket_t fd, short what, void *context)
 {
     (void)what;
     struct th_link *link = context;
     struct th_mac_binding claim;
-    for (unsigned i = 0; i < OVERHEAR_BATCH && th_overhear_read(fd, &link->own, &claim); i++)
+    for (unsigned i = 0; i < SNOOP_BATCH && th_snoop_read(fd, &link->own, &claim); i++)
         learn(link, &claim);
 }
 
@@ -218,12 +218,12 @@ static bool add_events(struct th_link *link, struct event_base *base)
     if (link->kernel && !add_reader(link, base, KERNEL, th_kernel_fd(link->kernel), on_kernel))
         return false;
     if (link->port->xdp_ifindex && (owns(link, TH_IPV4) || owns(link, TH_IPV6))) {
-        link->overhear_fd = th_overhear_open(link->port->xdp_ifindex, link->own.vlan);
-        if (link->overhear_fd < 0)
+        link->snoop_fd = th_snoop_open(link->port->xdp_ifindex, link->own.vlan);
+        if (link->snoop_fd < 0)
             th_log_warning("cannot hear the neighbours' announcements, so a changed MAC is found "
                            "only by the next refresh: %s",
-                           strerror(-link->overhear_fd));
-        else if (!add_reader(link, base, OVERHEAR, link->overhear_fd, on_overheard))
+                           strerror(-link->snoop_fd));
+        else if (!add_reader(link, base, SNOOP, link->snoop_fd, on_snooped))
             return false;
     }
     link->events[NOTIFY] = event_new(base, -1, 0, on_notify, link);
@@ -263,7 +263,7 @@ struct th_link *th_link_new(struct event_base *base, struct th_datapath *datapat
     if (!link)
         return NULL;
     *link = (struct th_link){
-        .datapath = datapath, .port = port, .config = *config, .overhear_fd = -1, .up = true};
+        .datapath = datapath, .port = port, .config = *config, .snoop_fd = -1, .up = true};
     if (port->needs_neighbours && !join_link(link, base)) {
         th_link_free(link);
         return NULL;
@@ -281,8 +281,8 @@ void th_link_free(struct th_link *link)
         if (link->events[i])
             event_free(link->events[i]);
     }
-    if (link->overhear_fd >= 0)
-        close(link->overhear_fd);
+    if (link->snoop_fd >= 0)
+        close(link->snoop_fd);
     th_kernel_free(link->kernel);
     th_neighbours_free(link->neighbours);
     free(link);

@@ -1,26 +1,17 @@
 /* The relay as a host on its link: ARP, neighbour discovery and ping. For the control core. */
 #pragma once
 
+#include "control/link/watch.h"
 #include "datapath/datapath.h"
 #include "port/config.h"
 
 struct event_base;
 struct th_link;
-struct th_neighbour;
 
 /* It listens for TH_NOTICE_LINK and keeps its own timers. With `base` NULL it has no timers. */
 struct th_link *th_link_new(struct event_base *base, struct th_datapath *datapath,
                             struct th_port *port, const struct th_port_config *config);
 void th_link_free(struct th_link *link);
-
-/* One user's interest in the next hop to an address. The user owns it, and zeroes it at first. */
-struct th_link_watch {
-    /* The next hop has a new MAC. A nonzero result has the call repeated later. */
-    int (*changed)(struct th_link_watch *watch, const uint8_t mac[TH_MAC_LEN]);
-    struct th_neighbour *neighbour;
-    struct th_link_watch *next;
-    struct th_link_watch **previous;
-};
 
 /* The next hop's MAC, or NULL while it is not known. Never NULL on a port that needs none. */
 const uint8_t *th_link_find(struct th_link *link, const struct th_address *address);

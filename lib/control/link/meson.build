@@ -1,3 +1,3 @@
-link_sources = files('kernel.c', 'link.c', 'neighbours.c', 'overhear.c')
-relay_sources += link_sources
+relay_sources += files(
+  'kernel.c', 'link.c', 'neighbours.c', 'snoop.c')
 relay_deps += dependency('libmnl')

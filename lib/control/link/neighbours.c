@@ -10,7 +10,7 @@
 #define FIRST_RETRY_MS 240
 #define DOUBLINGS 4
 #define DIRECT_REQUESTS 2 /* to the known MAC, before asking everyone */
-#define PATIENCE 4        /* unanswered requests until a MAC and its held datagrams are given up */
+#define UNANSWERED_MAX 4  /* unanswered requests until a MAC and its held datagrams are given up */
 #define NOTIFY_BATCH 256
 
 struct held {
@@ -132,7 +132,7 @@ static void add_unwatched(struct th_neighbours *table, struct th_neighbour *neig
 }
 
 /* A new entry has no schedule yet. */
-static struct th_neighbour *obtain(struct th_neighbours *table, const struct th_address *hop)
+static struct th_neighbour *find_or_add(struct th_neighbours *table, const struct th_address *hop)
 {
     struct th_neighbour *neighbour = look_up(table, hop);
     if (neighbour)
@@ -230,7 +230,7 @@ int th_neighbours_watch(struct th_neighbours *table, struct th_link_watch *watch
     if (watch->neighbour && th_address_same_ip(&watch->neighbour->address, hop))
         return 0;
     th_neighbours_unwatch(table, watch);
-    struct th_neighbour *neighbour = obtain(table, hop);
+    struct th_neighbour *neighbour = find_or_add(table, hop);
     if (!neighbour)
         return -ENOMEM;
     if (!is_watched(neighbour)) {
@@ -240,7 +240,7 @@ int th_neighbours_watch(struct th_neighbours *table, struct th_link_watch *watch
     watch->neighbour = neighbour;
     link_watch(&neighbour->informed, watch);
     /* A new peer should not wait out the back-off that an earlier one ran up. */
-    if (!neighbour->known && neighbour->unanswered > PATIENCE) {
+    if (!neighbour->known && neighbour->unanswered > UNANSWERED_MAX) {
         neighbour->unanswered = 0;
         move_to(neighbour, NULL);
     }
@@ -265,7 +265,7 @@ int th_neighbours_hold(struct th_neighbours *table, const struct th_address *hop
     if (table->held_count == TH_HELD_MAX)
         return -ENOBUFS;
     struct held *held = malloc(sizeof(*held) + len);
-    struct th_neighbour *neighbour = held ? obtain(table, hop) : NULL;
+    struct th_neighbour *neighbour = held ? find_or_add(table, hop) : NULL;
     if (!neighbour || neighbour->held_count == TH_HELD_PER_NEIGHBOUR) {
         free(held);
         return neighbour ? -ENOBUFS : -ENOMEM;
@@ -282,7 +282,7 @@ int th_neighbours_hold(struct th_neighbours *table, const struct th_address *hop
 void th_neighbours_learn(struct th_neighbours *table, const struct th_mac_binding *claim)
 {
     struct th_neighbour *neighbour =
-        claim->asks ? obtain(table, &claim->address) : look_up(table, &claim->address);
+        claim->asks ? find_or_add(table, &claim->address) : look_up(table, &claim->address);
     if (!neighbour)
         return;
     if (!neighbour->known || memcmp(neighbour->mac, claim->mac, TH_MAC_LEN) != 0) {
@@ -299,7 +299,7 @@ void th_neighbours_learn(struct th_neighbours *table, const struct th_mac_bindin
     wait_for(table, neighbour, TH_NEIGHBOUR_REFRESH_MS);
 }
 
-void th_neighbours_doubt(struct th_neighbours *table, const struct th_address *hop)
+void th_neighbours_recheck(struct th_neighbours *table, const struct th_address *hop)
 {
     struct th_neighbour *neighbour = look_up(table, hop);
     if (neighbour && neighbour->unanswered == 0)
@@ -326,7 +326,7 @@ bool th_neighbours_notify(struct th_neighbours *table)
     return true;
 }
 
-static void hasten(struct th_neighbours *table, struct queue *slot)
+static void make_due(struct th_neighbours *table, struct queue *slot)
 {
     while (!TAILQ_EMPTY(slot))
         move_to(TAILQ_FIRST(slot), &table->due);
@@ -335,11 +335,11 @@ static void hasten(struct th_neighbours *table, struct queue *slot)
 void th_neighbours_tick(struct th_neighbours *table)
 {
     table->requests_left = TH_REQUESTS_PER_TICK;
-    hasten(table, &table->wheel[++table->now % WHEEL_SLOTS]);
+    make_due(table, &table->wheel[++table->now % WHEEL_SLOTS]);
     for (struct th_neighbour *neighbour = TAILQ_FIRST(&table->due), *next;
          neighbour && table->requests_left; neighbour = next) {
         next = TAILQ_NEXT(neighbour, in_schedule);
-        if (neighbour->unanswered >= PATIENCE) {
+        if (neighbour->unanswered >= UNANSWERED_MAX) {
             neighbour->known = false;
             release_held(table, neighbour);
         }
@@ -353,7 +353,7 @@ void th_neighbours_tick(struct th_neighbours *table)
 void th_neighbours_refresh(struct th_neighbours *table)
 {
     for (size_t i = 0; i < WHEEL_SLOTS; i++)
-        hasten(table, &table->wheel[i]);
+        make_due(table, &table->wheel[i]);
     struct th_neighbour *neighbour;
     TAILQ_FOREACH (neighbour, &table->due, in_schedule)
         neighbour->unanswered = 0;

@@ -1,7 +1,7 @@
 /* The table of next hops: who watches each, and when to ask for its MAC. It does no I/O itself. */
 #pragma once
 
-#include "control/link/link.h"
+#include "control/link/watch.h"
 #include "net/host.h"
 
 #define TH_LINK_TICK_MS 20
@@ -39,7 +39,7 @@ int th_neighbours_hold(struct th_neighbours *table, const struct th_address *hop
 /* Watchers hear of the result in th_neighbours_notify. */
 void th_neighbours_learn(struct th_neighbours *table, const struct th_mac_binding *claim);
 /* Asks again at the next tick, unless it is asking already. */
-void th_neighbours_doubt(struct th_neighbours *table, const struct th_address *hop);
+void th_neighbours_recheck(struct th_neighbours *table, const struct th_address *hop);
 /* Calls a bounded number of watchers. Returns true if it could go on at once. */
 bool th_neighbours_notify(struct th_neighbours *table);
 

@@ -1,21 +1,23 @@
 #include "control/registry/change.h"
 
-#include <errno.h>
-
+#include "control/registry/capture.h"
+#include "control/registry/events.h"
 #include "control/registry/keys.h"
-#include "control/registry/notices.h"
 #include "control/registry/stored.h"
+#include "control/tables/rules.h"
 
 static struct th_state *state_of(const struct th_named_peer *peer)
 {
     return peer->room->registry->config.state;
 }
 
-struct th_version th_version_with(const struct th_named_peer *peer, struct th_peer_spec *spec)
+struct th_peer_version th_peer_version_with(const struct th_named_peer *peer,
+                                            struct th_peer_spec *spec)
 {
-    struct th_version version = {.spec = spec, .said = peer->said, .transient = peer->transient};
+    struct th_peer_version version = {
+        .spec = spec, .file_digest = peer->file_digest, .transient = peer->transient};
     if (peer->spec && th_address_equal(&peer->spec->address, &spec->address) &&
-        (spec->roaming || !th_address_is_set(&spec->address)))
+        th_may_roam(spec, &spec->address))
         version.learned = peer->learned;
     for (uint32_t i = 0; peer->spec && peer->spec != spec && i < peer->spec->stream_count; i++)
         if (peer->spec->streams[i].learned)
@@ -64,7 +66,7 @@ static void unwatch(struct th_named_peer *peer)
 static void close_room(struct th_named_room *room)
 {
     if (room->handle)
-        th_tables_free_room(room->registry->tables, room->handle);
+        th_tables_free_room(room->handle);
     room->handle = NULL;
 }
 
@@ -90,9 +92,9 @@ static int open_room(struct th_named_room *room, struct th_error *error)
 }
 
 /* `*change` stays NULL if the workers have nothing to do. */
-static int prepare(struct th_named_peer *peer, const struct th_version *next,
-                   struct th_book *const *books, struct th_peer **handle, struct th_change **change,
-                   struct th_error *error)
+static int prepare(struct th_named_peer *peer, const struct th_peer_version *next,
+                   struct th_key_marks *const *marks, struct th_peer **handle,
+                   struct th_change **change, struct th_error *error)
 {
     struct th_registry *registry = peer->room->registry;
     *change = NULL;
@@ -102,8 +104,8 @@ static int prepare(struct th_named_peer *peer, const struct th_version *next,
                             : 0;
     struct th_peer_request request = {.id = peer->entry->node.key,
                                       .spec = next->spec,
-                                      .rx_book = books[TH_RX],
-                                      .tx_book = books[TH_TX],
+                                      .rx_marks = marks[TH_RX],
+                                      .tx_marks = marks[TH_TX],
                                       .address = *th_address_in_use(next->spec, &next->learned)};
     if (th_address_is_set(&request.address))
         request.mac = th_link_find(registry->config.link, &request.address);
@@ -113,13 +115,13 @@ static int prepare(struct th_named_peer *peer, const struct th_version *next,
                                        change, error);
 }
 
-static bool leaves_nothing(const struct th_version *next)
+static bool leaves_nothing(const struct th_peer_version *next)
 {
-    return !next->spec && !next->said && !next->refusal;
+    return !next->spec && !next->file_digest && !next->refusal;
 }
 
-static int stage(struct th_named_peer *peer, const struct th_version *next,
-                 struct th_book *const *books, struct th_error *error)
+static int stage(struct th_named_peer *peer, const struct th_peer_version *next,
+                 struct th_key_marks *const *marks, struct th_error *error)
 {
     if (leaves_nothing(next))
         return th_state_stage(state_of(peer), peer->entry, NULL, NULL, 0, error);
@@ -130,23 +132,24 @@ static int stage(struct th_named_peer *peer, const struct th_version *next,
             return th_fail_no_memory(error);
     }
     struct th_stored_head head = {
-        .said = next->said, .learned = next->learned, .refusal = next->refusal};
-    int result = th_stored_stage(state_of(peer), peer->entry, books, head, peer->room->name,
+        .file_digest = next->file_digest, .learned = next->learned, .refusal = next->refusal};
+    int result = th_stored_stage(state_of(peer), peer->entry, marks, head, peer->room->name,
                                  peer->name, json, error);
     json_decref(json);
     return result;
 }
 
-static int transact(struct th_named_peer *peer, const struct th_version *next,
-                    struct th_book *const *books, struct th_peer **handle, struct th_error *error)
+static int transact(struct th_named_peer *peer, const struct th_peer_version *next,
+                    struct th_key_marks *const *marks, struct th_peer **handle,
+                    struct th_error *error)
 {
     struct th_change *change;
-    int result = prepare(peer, next, books, handle, &change, error);
+    int result = prepare(peer, next, marks, handle, &change, error);
     if (result)
         return result;
-    result = stage(peer, next, books, error);
+    result = stage(peer, next, marks, error);
     bool staged = result == 0;
-    if (!staged && !next->even_unstored) {
+    if (!staged && !next->may_go_unstored) {
         if (change)
             th_change_abort(change);
         return result;
@@ -159,8 +162,8 @@ static int transact(struct th_named_peer *peer, const struct th_version *next,
     return result;
 }
 
-static void become(struct th_named_peer *peer, const struct th_version *next,
-                   struct th_peer *handle)
+static void adopt_version(struct th_named_peer *peer, const struct th_peer_version *next,
+                          struct th_peer *handle)
 {
     bool removed = peer->handle && !handle;
     if (removed ||
@@ -171,66 +174,69 @@ static void become(struct th_named_peer *peer, const struct th_version *next,
     if (peer->spec && peer->spec != next->spec)
         th_peer_spec_free(peer->spec);
     if (!peer->handle) {
-        peer->rx_packets = peer->quiet = 0;
+        peer->rx_packets = peer->silent_scans = 0;
         peer->active = false;
     }
     peer->spec = next->spec;
     peer->handle = handle;
     peer->learned = next->learned;
-    peer->said = next->said;
+    peer->file_digest = next->file_digest;
     peer->refusal = next->refusal;
     peer->transient = next->transient;
     peer->dormant = false;
     th_count_peer(peer, 1);
     if (handle)
         th_watch_peer(peer);
-    if (removed)
-        th_announce_removal(peer, next->reason);
+    if (removed) {
+        th_capture_peer_removed(peer);
+        th_emit_event(peer, "peer_removed", "reason", json_string(next->reason));
+    }
 }
 
-int th_change_peer(struct th_named_peer *peer, const struct th_version *next,
+int th_change_peer(struct th_named_peer *peer, const struct th_peer_version *next,
                    struct th_error *error)
 {
-    struct th_book *books[TH_DIRECTIONS] = {0};
+    struct th_key_marks *marks[TH_DIRECTIONS] = {0};
     struct th_peer *handle = NULL;
-    int result = next->spec ? th_claim_keys(peer, next->spec, books, error) : 0;
+    int result = next->spec ? th_reserve_keys(peer, next->spec, marks, error) : 0;
     if (!result)
-        result = transact(peer, next, books, &handle, error);
+        result = transact(peer, next, marks, &handle, error);
     if (!result) {
-        become(peer, next, handle);
+        adopt_version(peer, next, handle);
         if (leaves_nothing(next)) {
             peer->entry = NULL;
-            th_unname_peer(peer);
+            th_free_named_peer(peer);
         }
         return 0;
     }
 
-    th_unclaim_keys(peer, books);
+    th_cancel_keys(peer, marks);
     if (next->spec && next->spec != peer->spec)
         th_peer_spec_free(next->spec);
     if (!peer->entry->size) {
         th_state_drop_entry(state_of(peer), peer->entry);
         peer->entry = NULL;
-        th_unname_peer(peer);
+        th_free_named_peer(peer);
     }
     return result;
 }
 
 int th_remove_peer(struct th_named_peer *peer, const char *reason, struct th_error *error)
 {
-    return th_change_peer(peer, &(struct th_version){.said = peer->said, .reason = reason}, error);
+    return th_change_peer(
+        peer, &(struct th_peer_version){.file_digest = peer->file_digest, .reason = reason}, error);
 }
 
 int th_resume_peer(struct th_named_peer *peer, struct th_error *error)
 {
-    struct th_version next = th_version_with(peer, peer->spec);
+    struct th_peer_version next = th_peer_version_with(peer, peer->spec);
     struct th_change *change;
     struct th_peer *handle;
-    int result = prepare(peer, &next, peer->entry->books, &handle, &change, error);
+    int result = prepare(peer, &next, peer->entry->marks, &handle, &change, error);
     if (!result)
         result = th_change_commit(change, error);
     if (!result)
-        become(peer, &next, handle);
+        adopt_version(peer, &next, handle);
     return result;
 }
 
@@ -246,33 +252,34 @@ void th_suspend_peer(struct th_named_peer *peer)
     th_count_peer(peer, -1);
     if (peer->spec)
         th_peer_spec_free(peer->spec);
-    th_unname_peer(peer);
+    th_free_named_peer(peer);
 }
 
 static int stage_room(struct th_named_room *room, struct th_entry *entry,
-                      const struct th_room_spec *spec, uint64_t said, struct th_error *error)
+                      const struct th_room_spec *spec, uint64_t file_digest, struct th_error *error)
 {
     struct th_state *state = room->registry->config.state;
-    if (!said && !has_settings(spec))
+    if (!file_digest && !has_settings(spec))
         return th_state_stage(state, entry, NULL, NULL, 0, error);
     json_t *json = th_room_spec_to_json(spec);
-    int result = json ? th_stored_stage(state, entry, NULL, (struct th_stored_head){.said = said},
+    int result = json ? th_stored_stage(state, entry, NULL,
+                                        (struct th_stored_head){.file_digest = file_digest},
                                         room->name, "", json, error)
                       : th_fail_no_memory(error);
     json_decref(json);
     return result;
 }
 
-int th_change_room(struct th_named_room *room, const struct th_room_spec *spec, uint64_t said,
-                   struct th_error *error)
+int th_change_room(struct th_named_room *room, const struct th_room_spec *spec,
+                   uint64_t file_digest, struct th_error *error)
 {
     struct th_state *state = room->registry->config.state;
-    if (said == room->said && memcmp(spec, &room->spec, sizeof(*spec)) == 0)
+    if (file_digest == room->file_digest && memcmp(spec, &room->spec, sizeof(*spec)) == 0)
         return 0;
     struct th_entry *entry = room->entry ? room->entry : th_state_new_entry(state);
     if (!entry)
         return th_fail_no_memory(error);
-    int result = stage_room(room, entry, spec, said, error);
+    int result = stage_room(room, entry, spec, file_digest, error);
     if (!result && room->handle) {
         result = th_tables_set_room(room->registry->tables, room->handle, spec, error);
         if (result)
@@ -284,28 +291,28 @@ int th_change_room(struct th_named_room *room, const struct th_room_spec *spec, 
         return result;
     }
     th_state_commit(state);
-    room->entry = said || has_settings(spec) ? entry : NULL;
+    room->entry = file_digest || has_settings(spec) ? entry : NULL;
     room->spec = *spec;
-    room->said = said;
+    room->file_digest = file_digest;
     return 0;
 }
 
-void th_settle_room(struct th_named_room *room)
+void th_prune_room(struct th_named_room *room)
 {
     struct th_error error;
     if (room->running)
         return;
     close_room(room);
-    if (!room->refused && !room->said)
+    if (!room->refused && !room->file_digest)
         th_change_room(room, &(struct th_room_spec){0}, 0, &error);
     if (TAILQ_EMPTY(&room->peers) && !room->entry)
-        th_unname_room(room);
+        th_free_named_room(room);
 }
 
-void th_settle_rooms(struct th_registry *registry)
+void th_prune_rooms(struct th_registry *registry)
 {
     for (struct th_named_room *room = TAILQ_FIRST(&registry->rooms), *next; room; room = next) {
         next = TAILQ_NEXT(room, link);
-        th_settle_room(room);
+        th_prune_room(room);
     }
 }

@@ -22,16 +22,16 @@ void th_spec_fingerprints(const struct th_state *state, const struct th_peer_spe
 static bool owns(const struct th_named_peer *peer, enum th_direction direction,
                  uint64_t fingerprint)
 {
-    const struct th_book *book = peer ? peer->entry->books[direction] : NULL;
-    return book && th_book_fingerprint(book) == fingerprint;
+    const struct th_key_marks *marks = peer ? peer->entry->marks[direction] : NULL;
+    return marks && th_key_marks_fingerprint(marks) == fingerprint;
 }
 
-static int reused(struct th_error *error, enum th_direction direction, const char *why)
+static int reused(struct th_error *error, enum th_direction direction, const char *reason)
 {
     return th_fail(error, 409, "key_reused", th_key_fields[direction],
                    "%s; a key serves one direction of one peer, once: make new keys with "
                    "`twinhop keygen`",
-                   why);
+                   reason);
 }
 
 static int check_key(const struct th_state *state, const struct th_named_peer *peer,
@@ -63,8 +63,8 @@ int th_check_keys(const struct th_state *state, const struct th_named_peer *peer
     return result ? result : check_key(state, peer, suite, TH_TX, fingerprints[TH_TX], error);
 }
 
-int th_claim_keys(const struct th_named_peer *peer, const struct th_peer_spec *spec,
-                  struct th_book *books[TH_DIRECTIONS], struct th_error *error)
+int th_reserve_keys(const struct th_named_peer *peer, const struct th_peer_spec *spec,
+                    struct th_key_marks *marks[TH_DIRECTIONS], struct th_error *error)
 {
     struct th_state *state = peer->room->registry->config.state;
     uint64_t fingerprints[TH_DIRECTIONS];
@@ -72,16 +72,17 @@ int th_claim_keys(const struct th_named_peer *peer, const struct th_peer_spec *s
     int result = th_check_keys(state, peer, spec->suite, fingerprints, error);
     for (unsigned i = 0; !result && i < TH_DIRECTIONS; i++) {
         if (owns(peer, i, fingerprints[i]))
-            books[i] = peer->entry->books[i];
+            marks[i] = peer->entry->marks[i];
         else
-            result = th_state_claim(state, fingerprints[i], &books[i], error);
+            result = th_state_reserve_key(state, fingerprints[i], &marks[i], error);
     }
     return result;
 }
 
-void th_unclaim_keys(const struct th_named_peer *peer, struct th_book *const books[TH_DIRECTIONS])
+void th_cancel_keys(const struct th_named_peer *peer,
+                    struct th_key_marks *const marks[TH_DIRECTIONS])
 {
     for (unsigned i = 0; i < TH_DIRECTIONS; i++)
-        if (books[i] && books[i] != peer->entry->books[i])
-            th_state_unclaim(books[i]);
+        if (marks[i] && marks[i] != peer->entry->marks[i])
+            th_state_cancel_key(marks[i]);
 }

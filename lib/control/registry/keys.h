@@ -19,7 +19,8 @@ int th_check_keys(const struct th_state *state, const struct th_named_peer *peer
                   struct th_error *error);
 
 /* Checks the keys, and gives the peer's own book for an unchanged one, else a new book. */
-int th_claim_keys(const struct th_named_peer *peer, const struct th_peer_spec *spec,
-                  struct th_book *books[TH_DIRECTIONS], struct th_error *error);
+int th_reserve_keys(const struct th_named_peer *peer, const struct th_peer_spec *spec,
+                    struct th_key_marks *marks[TH_DIRECTIONS], struct th_error *error);
 /* Gives up the new ones, after any failure. */
-void th_unclaim_keys(const struct th_named_peer *peer, struct th_book *const books[TH_DIRECTIONS]);
+void th_cancel_keys(const struct th_named_peer *peer,
+                    struct th_key_marks *const marks[TH_DIRECTIONS]);

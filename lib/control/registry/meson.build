@@ -1,2 +1,3 @@
-relay_sources += files('change.c', 'claims.c', 'file.c', 'keys.c', 'names.c', 'notices.c', 'plan.c',
-  'registry.c', 'restore.c', 'stored.c', 'views.c')
+relay_sources += files(
+  'capture.c', 'change.c', 'conflicts.c', 'events.c', 'file.c', 'keys.c', 'names.c', 'notices.c',
+  'plan.c', 'requests.c', 'restore.c', 'stored.c', 'views.c')

@@ -2,16 +2,9 @@
 
 #include <stdlib.h>
 
-static uint64_t hash_name(uint64_t hash, const char *name)
-{
-    for (; *name; name++)
-        hash = th_hash_mix(hash + (uint8_t)*name);
-    return hash + 1;
-}
-
 struct th_named_room *th_find_room(const struct th_registry *registry, const char *name)
 {
-    struct th_node *node = th_hash_find(&registry->room_index, hash_name(0, name));
+    struct th_node *node = th_hash_find(&registry->room_index, th_hash_text(0, name));
     for (; node; node = th_hash_find_next(node)) {
         struct th_named_room *room = TH_CONTAINER(node, struct th_named_room, node);
         if (strcmp(room->name, name) == 0)
@@ -23,7 +16,8 @@ struct th_named_room *th_find_room(const struct th_registry *registry, const cha
 struct th_named_peer *th_find_peer(const struct th_registry *registry, const char *room,
                                    const char *name)
 {
-    struct th_node *node = th_hash_find(&registry->peer_index, hash_name(hash_name(0, room), name));
+    struct th_node *node =
+        th_hash_find(&registry->peer_index, th_hash_text(th_hash_text(0, room), name));
     for (; node; node = th_hash_find_next(node)) {
         struct th_named_peer *peer = TH_CONTAINER(node, struct th_named_peer, node);
         if (strcmp(peer->name, name) == 0 && strcmp(peer->room->name, room) == 0)
@@ -39,8 +33,8 @@ struct th_named_peer *th_find_peer_by_id(const struct th_registry *registry, uin
     return peer && peer->handle ? peer : NULL;
 }
 
-struct th_named_room *th_need_room(const struct th_registry *registry, const char *name,
-                                   struct th_error *error)
+struct th_named_room *th_require_room(const struct th_registry *registry, const char *name,
+                                      struct th_error *error)
 {
     struct th_named_room *room = th_find_room(registry, name);
     if (room && room->running + room->refused)
@@ -50,8 +44,8 @@ struct th_named_room *th_need_room(const struct th_registry *registry, const cha
     return NULL;
 }
 
-struct th_named_peer *th_need_peer(const struct th_registry *registry, const char *room,
-                                   const char *name, struct th_error *error)
+struct th_named_peer *th_require_peer(const struct th_registry *registry, const char *room,
+                                      const char *name, struct th_error *error)
 {
     struct th_named_peer *peer = th_find_peer(registry, room, name);
     if (peer && peer->handle)
@@ -78,7 +72,7 @@ int th_admit(const struct th_registry *registry, const char *room, unsigned peer
     return 0;
 }
 
-struct th_named_room *th_name_room(struct th_registry *registry, const char *name)
+struct th_named_room *th_ensure_room(struct th_registry *registry, const char *name)
 {
     struct th_named_room *room = th_find_room(registry, name);
     if (room)
@@ -89,15 +83,15 @@ struct th_named_room *th_name_room(struct th_registry *registry, const char *nam
         return NULL;
     memcpy(room->name, name, size);
     room->registry = registry;
-    room->node.key = hash_name(0, name);
+    room->node.key = th_hash_text(0, name);
     TAILQ_INIT(&room->peers);
     TAILQ_INSERT_TAIL(&registry->rooms, room, link);
     th_hash_add(&registry->room_index, &room->node);
     return room;
 }
 
-struct th_named_peer *th_name_peer(struct th_named_room *room, const char *name,
-                                   struct th_entry *entry)
+struct th_named_peer *th_ensure_peer(struct th_named_room *room, const char *name,
+                                     struct th_entry *entry)
 {
     struct th_registry *registry = room->registry;
     struct th_named_peer *peer = th_find_peer(registry, room->name, name);
@@ -114,20 +108,20 @@ struct th_named_peer *th_name_peer(struct th_named_room *room, const char *name,
     memcpy(peer->name, name, size);
     peer->entry->owner = peer;
     peer->room = room;
-    peer->node.key = hash_name(room->node.key, name);
+    peer->node.key = th_hash_text(room->node.key, name);
     TAILQ_INSERT_TAIL(&room->peers, peer, link);
     th_hash_add(&registry->peer_index, &peer->node);
     return peer;
 }
 
-void th_unname_room(struct th_named_room *room)
+void th_free_named_room(struct th_named_room *room)
 {
     TAILQ_REMOVE(&room->registry->rooms, room, link);
     th_hash_remove(&room->registry->room_index, &room->node);
     free(room);
 }
 
-void th_unname_peer(struct th_named_peer *peer)
+void th_free_named_peer(struct th_named_peer *peer)
 {
     if (peer->entry)
         peer->entry->owner = NULL;

@@ -22,16 +22,17 @@ struct th_named_peer {
     struct th_peer_spec *spec;
     struct th_peer *handle;
     struct th_link_watch watch;
-    uint64_t said;       /* a digest of its entry in the file when that was applied, or 0 */
-    uint32_t rx_packets; /* at the last scan */
-    uint32_t quiet;      /* scans since that count changed */
+    uint64_t file_digest;  /* a digest of its entry in the file when that was applied, or 0 */
+    uint32_t rx_packets;   /* at the last scan */
+    uint32_t silent_scans; /* scans since that count changed */
     struct th_address learned;
     uint8_t refusal;  /* enum th_refusal */
     bool dormant : 1; /* stored with sound keys, but it could not be brought back */
     bool transient : 1;
     bool active : 1;
     bool watched : 1;
-    uint8_t wearing : 2; /* a bit for each direction whose key has been reported as wearing out */
+    uint8_t
+        near_limit : 2; /* a bit for each direction whose key has been reported as wearing out */
     char name[];
 };
 
@@ -42,19 +43,12 @@ struct th_named_room {
     struct th_registry *registry;
     struct th_entry *entry; /* while it has settings to store */
     struct th_room *handle; /* while it has a running peer */
-    uint64_t said;
+    uint64_t file_digest;
     uint64_t speaker; /* a peer's id */
     unsigned running;
     unsigned refused; /* the dormant too */
     struct th_room_spec spec;
     char name[];
-};
-
-struct th_capture {
-    LIST_ENTRY(th_capture) link;
-    struct th_named_peer *peer;
-    th_notice_fn *fn;
-    void *context;
 };
 
 struct th_registry {
@@ -93,10 +87,10 @@ struct th_named_peer *th_find_peer_by_id(const struct th_registry *registry, uin
 
 /* As the API sees them: NULL, with `error`, for a room with no peer or a peer that is not running.
  */
-struct th_named_room *th_need_room(const struct th_registry *registry, const char *name,
-                                   struct th_error *error);
-struct th_named_peer *th_need_peer(const struct th_registry *registry, const char *room,
-                                   const char *name, struct th_error *error);
+struct th_named_room *th_require_room(const struct th_registry *registry, const char *name,
+                                      struct th_error *error);
+struct th_named_peer *th_require_peer(const struct th_registry *registry, const char *room,
+                                      const char *name, struct th_error *error);
 
 /* Whether a new peer may join `room`, if that makes `peers` in all. */
 int th_admit(const struct th_registry *registry, const char *room, unsigned peers,
@@ -104,13 +98,13 @@ int th_admit(const struct th_registry *registry, const char *room, unsigned peer
 
 /* These find the name or add it; NULL if there is no memory. `entry` is NULL unless it is stored.
  */
-struct th_named_room *th_name_room(struct th_registry *registry, const char *name);
-struct th_named_peer *th_name_peer(struct th_named_room *room, const char *name,
-                                   struct th_entry *entry);
+struct th_named_room *th_ensure_room(struct th_registry *registry, const char *name);
+struct th_named_peer *th_ensure_peer(struct th_named_room *room, const char *name,
+                                     struct th_entry *entry);
 
 /* These free the name alone, and nothing that is stored or running. */
-void th_unname_room(struct th_named_room *room);
-void th_unname_peer(struct th_named_peer *peer);
+void th_free_named_room(struct th_named_room *room);
+void th_free_named_peer(struct th_named_peer *peer);
 
 /* Why the peer does not run, with the remedy. */
 const char *th_refusal_text(const struct th_named_peer *peer);

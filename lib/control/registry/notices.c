@@ -2,110 +2,27 @@
 
 #include <errno.h>
 #include <event2/event.h>
-#include <stdlib.h>
 
+#include "control/registry/capture.h"
 #include "control/registry/change.h"
+#include "control/registry/events.h"
 #include "control/registry/keys.h"
+#include "control/tables/rules.h"
 #include "log/log.h"
 
 static const enum th_notice_kind kinds[] = {TH_NOTICE_CAPTURE, TH_NOTICE_MOVED,
                                             TH_NOTICE_SPEAKER, TH_NOTICE_KEY_LIMIT,
                                             TH_NOTICE_BYE,     TH_NOTICE_UNDECLARED};
 
-void th_registry_listen(struct th_registry *registry, th_event_fn *fn, void *context)
-{
-    for (unsigned i = 0; i < TH_LISTENERS_MAX; i++) {
-        if (!registry->listeners[i].fn) {
-            registry->listeners[i].fn = fn;
-            registry->listeners[i].context = context;
-            return;
-        }
-    }
-    abort();
-}
-
-/* Takes `value`, which with `key` may be NULL. */
-static void emit(const struct th_named_peer *peer, const char *type, const char *key, json_t *value)
-{
-    const struct th_registry *registry = peer->room->registry;
-    json_t *event =
-        json_pack("{ss ss ss}", "type", type, "room", peer->room->name, "peer", peer->name);
-    if (key)
-        json_object_set_new(event, key, value);
-    for (unsigned i = 0; event && i < TH_LISTENERS_MAX && registry->listeners[i].fn; i++)
-        registry->listeners[i].fn(registry->listeners[i].context, event);
-    json_decref(event);
-}
-
-static struct th_capture *capture_of(const struct th_named_peer *peer)
-{
-    struct th_capture *capture;
-    LIST_FOREACH (capture, &peer->room->registry->captures, link)
-        if (capture->peer == peer)
-            break;
-    return capture;
-}
-
-static void end_capture(struct th_capture *capture)
-{
-    LIST_REMOVE(capture, link);
-    free(capture);
-}
-
-static int start_capture(struct th_named_peer *peer, th_notice_fn *fn, void *context,
-                         struct th_error *error)
-{
-    struct th_registry *registry = peer->room->registry;
-    struct th_capture *capture = malloc(sizeof(*capture));
-    if (!capture)
-        return th_fail_no_memory(error);
-    if (th_tables_set_capture(registry->tables, peer->handle, true)) {
-        free(capture);
-        return th_fail(error, 503, "worker_stalled", NULL, "the room's worker does not answer");
-    }
-    *capture = (struct th_capture){.peer = peer, .fn = fn, .context = context};
-    LIST_INSERT_HEAD(&registry->captures, capture, link);
-    return 0;
-}
-
-int th_registry_capture(struct th_registry *registry, const char *room, const char *peer,
-                        th_notice_fn *fn, void *context, struct th_error *error)
-{
-    struct th_named_peer *named = th_need_peer(registry, room, peer, error);
-    if (!named)
-        return -EINVAL;
-    struct th_capture *capture = capture_of(named);
-    if (fn && capture)
-        return th_fail(error, 409, "capture_busy", NULL, "this peer is being captured already");
-    if (fn)
-        return start_capture(named, fn, context, error);
-    if (capture) {
-        end_capture(capture);
-        th_tables_set_capture(registry->tables, named->handle, false);
-    }
-    return 0;
-}
-
-void th_announce_removal(struct th_named_peer *peer, const char *reason)
-{
-    struct th_capture *capture = capture_of(peer);
-    if (capture) {
-        struct th_capture ended = *capture;
-        end_capture(capture);
-        ended.fn(ended.context, NULL);
-    }
-    emit(peer, "peer_removed", "reason", json_string(reason));
-}
-
 static void move(struct th_named_peer *peer, const struct th_address *address)
 {
     const struct th_address *now = th_address_in_use(peer->spec, &peer->learned);
     /* A notice may be a repeat, or older than a PUT that pinned the address. */
-    if (th_address_equal(now, address) || (!peer->spec->roaming && th_address_is_set(now)))
+    if (th_address_equal(now, address) || !th_may_roam(peer->spec, now))
         return;
-    struct th_version next = th_version_with(peer, peer->spec);
+    struct th_peer_version next = th_peer_version_with(peer, peer->spec);
     next.learned = *address;
-    next.even_unstored = true;
+    next.may_go_unstored = true;
     struct th_error error;
     char text[TH_ADDRESS_TEXT_SIZE];
     th_address_format(address, text);
@@ -113,7 +30,7 @@ static void move(struct th_named_peer *peer, const struct th_address *address)
         th_log_warning("room %s, peer %s cannot move to %s: %s %s", peer->room->name, peer->name,
                        text, error.field, error.message);
     else
-        emit(peer, "peer_moved", "address", json_string(text));
+        th_emit_event(peer, "peer_moved", "address", json_string(text));
 }
 
 static bool has_stream(const struct th_peer_spec *spec, uint32_t ssrc)
@@ -136,7 +53,7 @@ static bool learn(struct th_named_peer *peer, const struct th_notice *notice)
     int result = th_peer_spec_with_learned(
         &spec, peer->spec, notice->ssrc, notice->replaces ? &notice->replaced_ssrc : NULL, &error);
     if (!result) {
-        struct th_version next = th_version_with(peer, spec);
+        struct th_peer_version next = th_peer_version_with(peer, spec);
         result = th_change_peer(peer, &next, &error);
     }
     if (result)
@@ -151,7 +68,7 @@ static void warn_of_key_limit(const struct th_named_peer *peer, enum th_directio
         "room %s, peer %s has used half of the packets or SSRCs that its %s may protect; "
         "give it a new key before the limit stops its media",
         peer->room->name, peer->name, th_key_fields[direction]);
-    emit(peer, "key_near_limit", "key", json_string(th_key_fields[direction]));
+    th_emit_event(peer, "key_near_limit", "key", json_string(th_key_fields[direction]));
 }
 
 void th_registry_notice(void *context, const struct th_notice *notice)
@@ -160,28 +77,25 @@ void th_registry_notice(void *context, const struct th_notice *notice)
     if (!peer)
         return;
     switch (notice->kind) {
-    case TH_NOTICE_CAPTURE: {
-        const struct th_capture *capture = capture_of(peer);
-        if (capture)
-            capture->fn(capture->context, notice);
+    case TH_NOTICE_CAPTURE:
+        th_capture_deliver(peer, notice);
         break;
-    }
     case TH_NOTICE_MOVED:
         move(peer, &notice->address);
         break;
     case TH_NOTICE_SPEAKER:
         peer->room->speaker = notice->peer;
-        emit(peer, "speaker_changed", "ssrc", json_integer(notice->ssrc));
+        th_emit_event(peer, "speaker_changed", "ssrc", json_integer(notice->ssrc));
         break;
     case TH_NOTICE_KEY_LIMIT:
         warn_of_key_limit(peer, notice->sent ? TH_TX : TH_RX);
         break;
     case TH_NOTICE_BYE:
-        emit(peer, "stream_ended", "ssrc", json_integer(notice->ssrc));
+        th_emit_event(peer, "stream_ended", "ssrc", json_integer(notice->ssrc));
         break;
     case TH_NOTICE_UNDECLARED:
         if (notice->rtcp || !learn(peer, notice))
-            th_tables_answer(peer->room->registry->tables, peer->handle, notice);
+            th_tables_answer_undeclared(peer->room->registry->tables, peer->handle, notice);
         break;
     default:
         break;
@@ -194,22 +108,22 @@ static void scan_peer(struct th_named_peer *peer)
     th_tables_peer_counts(peer->handle, &counts);
     bool heard = (uint32_t)counts.rx_packets != peer->rx_packets;
     peer->rx_packets = (uint32_t)counts.rx_packets;
-    peer->quiet = heard ? 0 : peer->quiet + 1;
-    if (peer->active ? peer->quiet >= TH_IDLE_AFTER : heard) {
+    peer->silent_scans = heard ? 0 : peer->silent_scans + 1;
+    if (peer->active ? peer->silent_scans >= TH_IDLE_AFTER : heard) {
         peer->active = heard;
-        emit(peer, heard ? "peer_active" : "peer_idle", NULL, NULL);
+        th_emit_event(peer, heard ? "peer_active" : "peer_idle", NULL, NULL);
     }
     for (unsigned direction = 0; direction < TH_DIRECTIONS; direction++) {
-        unsigned wearing = th_tables_key_is_wearing(peer->handle, direction == TH_TX);
-        if (wearing && !(peer->wearing >> direction & 1))
+        unsigned near_limit = th_tables_key_near_limit(peer->handle, direction == TH_TX);
+        if (near_limit && !(peer->near_limit >> direction & 1))
             warn_of_key_limit(peer, direction);
-        peer->wearing = (peer->wearing & ~(1U << direction)) | wearing << direction;
+        peer->near_limit = (peer->near_limit & ~(1U << direction)) | near_limit << direction;
     }
     th_watch_peer(peer); /* in case there was no memory for it before */
 
     /* The first scan comes less than a second after a PUT, so it does not count. */
     struct th_error error;
-    if (peer->spec->idle_timeout && peer->quiet > peer->spec->idle_timeout)
+    if (peer->spec->idle_timeout && peer->silent_scans > peer->spec->idle_timeout)
         th_remove_peer(peer, "idle_timeout", &error);
 }
 
@@ -222,7 +136,7 @@ void th_registry_scan(struct th_registry *registry)
             if (peer->handle)
                 scan_peer(peer);
         }
-        th_settle_room(room);
+        th_prune_room(room);
     }
     th_state_tick(registry->config.state);
 }
@@ -256,9 +170,4 @@ void th_notices_stop(struct th_registry *registry)
     listen_to_workers(registry, NULL);
     if (registry->timer)
         event_free(registry->timer);
-    for (struct th_capture *capture = LIST_FIRST(&registry->captures), *next; capture;
-         capture = next) {
-        next = LIST_NEXT(capture, link);
-        free(capture);
-    }
 }

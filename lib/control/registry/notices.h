@@ -13,6 +13,3 @@ void th_notices_stop(struct th_registry *registry);
 void th_registry_notice(void *context, const struct th_notice *notice);
 /* One second has passed. */
 void th_registry_scan(struct th_registry *registry);
-
-/* Ends the peer's capture and sends peer_removed. */
-void th_announce_removal(struct th_named_peer *peer, const char *reason);

@@ -5,10 +5,11 @@
 #include <stdlib.h>
 
 #include "control/registry/change.h"
-#include "control/registry/claims.h"
+#include "control/registry/conflicts.h"
 #include "control/registry/keys.h"
 #include "control/registry/stored.h"
 #include "control/state/set.h"
+#include "control/tables/rules.h"
 #include "datapath/worker/worker.h"
 
 int th_error_within(struct th_error *error, const char *room, const char *peer)
@@ -23,7 +24,7 @@ int th_error_within(struct th_error *error, const char *room, const char *peer)
 bool th_plan_drops(const json_t *rooms, const struct th_named_peer *peer)
 {
     const json_t *peers = json_object_get(json_object_get(rooms, peer->room->name), "peers");
-    return peer->said && !json_object_get(peers, peer->name);
+    return peer->file_digest && !json_object_get(peers, peer->name);
 }
 
 /*
@@ -34,9 +35,9 @@ static enum th_refusal refusal_for(const struct th_registry *registry,
                                    const struct th_named_peer *peer, const struct th_step *step)
 {
     const struct th_state *state = registry->config.state;
-    if (th_state_has_forgotten(state))
+    if (th_state_lost_records(state))
         return TH_REFUSAL_JOURNAL;
-    if (registry->file_applied || (peer && peer->entry->books[TH_RX]))
+    if (registry->file_applied || (peer && peer->entry->marks[TH_RX]))
         return TH_REFUSAL_NONE;
     for (unsigned i = 0; i < TH_DIRECTIONS; i++)
         if (th_state_key_status(state, step->fingerprints[i]) == TH_KEY_RETIRED)
@@ -50,10 +51,10 @@ static int plan_peer(struct th_plan *plan, const struct th_registry *registry, s
     const struct th_state *state = registry ? registry->config.state : NULL;
     const struct th_named_peer *peer =
         registry ? th_find_peer(registry, step.room, step.peer) : NULL;
-    step.said = state ? th_json_digest(state, step.json) : 0;
-    if (state && !step.said)
+    step.file_digest = state ? th_json_digest(state, step.json) : 0;
+    if (state && !step.file_digest)
         return th_fail_no_memory(error);
-    if (peer && peer->said == step.said && !th_state_has_forgotten(state))
+    if (peer && peer->file_digest == step.file_digest && !th_state_lost_records(state))
         return 0;
 
     int result = th_name_check("peer", step.peer, error);
@@ -86,9 +87,9 @@ static int plan_room(struct th_plan *plan, const struct th_registry *registry, c
 }
 
 /* Enters the running peers that the file leaves as they are, and counts them. */
-static int claim_for_others(json_t *claims, const struct th_plan *plan,
-                            const struct th_registry *registry, const json_t *rooms,
-                            unsigned *count, struct th_error *error)
+static int add_unchanged_peers(struct th_conflicts *conflicts, const struct th_plan *plan,
+                               const struct th_registry *registry, const json_t *rooms,
+                               unsigned *count, struct th_error *error)
 {
     struct th_set replaced = {0};
     if (th_set_reserve(&replaced, plan->count))
@@ -103,8 +104,9 @@ static int claim_for_others(json_t *claims, const struct th_plan *plan,
         if (!peer->handle || th_set_has(&replaced, (uintptr_t)peer) || th_plan_drops(rooms, peer))
             continue;
         const struct th_address *address = th_address_in_use(peer->spec, &peer->learned);
-        result = th_claim(&(struct th_claimant){claims, peer->room->name, peer->name, peer->spec,
-                                                address, NULL, error});
+        result = th_conflicts_add(
+            conflicts, (struct th_declared_peer){peer->room->name, peer->name, peer->spec}, address,
+            NULL, error);
         ++*count;
     }
     th_set_free(&replaced);
@@ -114,24 +116,24 @@ static int claim_for_others(json_t *claims, const struct th_plan *plan,
 static int check_family(const struct th_registry *registry, const struct th_address *address,
                         struct th_error *error)
 {
-    const struct th_local *local = &registry->config.datapath->port->local;
-    enum th_family family = th_address_family(address);
-    if (!th_address_is_set(address) || th_address_is_set(&local->address[family]))
+    if (th_can_reach(&registry->config.datapath->port->local, address))
         return 0;
     return th_fail(error, 400, "invalid", "address",
-                   "is IPv%d, but port.listen has no such address", family == TH_IPV4 ? 4 : 6);
+                   "is IPv%d, but port.listen has no such address",
+                   th_address_family(address) == TH_IPV4 ? 4 : 6);
 }
 
-static int claim_for_step(json_t *claims, const struct th_step *step,
-                          const struct th_registry *registry, unsigned count,
-                          struct th_error *error)
+static int check_step(struct th_conflicts *conflicts, const struct th_step *step,
+                      const struct th_registry *registry, unsigned count, struct th_error *error)
 {
     const struct th_named_peer *peer =
         registry ? th_find_peer(registry, step->room, step->peer) : NULL;
-    struct th_version next = peer ? th_version_with(peer, step->spec) : (struct th_version){0};
+    struct th_peer_version next =
+        peer ? th_peer_version_with(peer, step->spec) : (struct th_peer_version){0};
     const struct th_address *address = th_address_in_use(step->spec, &next.learned);
-    int result = th_claim(&(struct th_claimant){claims, step->room, step->peer, step->spec, address,
-                                                step->fingerprints, error});
+    int result =
+        th_conflicts_add(conflicts, (struct th_declared_peer){step->room, step->peer, step->spec},
+                         address, step->fingerprints, error);
     if (!result && registry)
         result = check_family(registry, address, error);
     if (!result && registry && !(peer && peer->handle))
@@ -142,15 +144,16 @@ static int claim_for_step(json_t *claims, const struct th_step *step,
 static int check_together(const struct th_plan *plan, const struct th_registry *registry,
                           const json_t *rooms, struct th_error *error)
 {
-    json_t *claims = json_object();
+    struct th_conflicts conflicts = {0};
     unsigned count = 0;
-    int result = registry ? claim_for_others(claims, plan, registry, rooms, &count, error) : 0;
+    int result =
+        registry ? add_unchanged_peers(&conflicts, plan, registry, rooms, &count, error) : 0;
     for (size_t i = 0; i < plan->count; i++)
         count += !plan->steps[i].refusal;
     for (size_t i = 0; i < plan->count && !result; i++)
         if (!plan->steps[i].refusal)
-            result = claim_for_step(claims, &plan->steps[i], registry, count, error);
-    json_decref(claims);
+            result = check_step(&conflicts, &plan->steps[i], registry, count, error);
+    th_conflicts_free(&conflicts);
     return result;
 }
 

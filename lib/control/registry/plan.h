@@ -8,7 +8,7 @@ struct th_step {
     const char *room;
     const char *peer;
     const json_t *json;
-    uint64_t said;
+    uint64_t file_digest;
     uint64_t fingerprints[TH_DIRECTIONS];
     uint8_t refusal; /* if it is to be refused instead of run */
     bool done;

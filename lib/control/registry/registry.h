@@ -12,11 +12,6 @@ struct th_link;
 struct th_registry;
 struct th_state;
 
-/* Locks and reads `dir`, making it if need be. It needs no EAL, so that it can fail early. */
-int th_state_open(struct th_state **state, const char *dir, struct th_error *error);
-/* After th_registry_free. It records the clean stop that lets the keys survive a reboot. */
-void th_state_close(struct th_state *state);
-
 struct th_registry_config {
     struct event_base *base; /* NULL: no timers */
     struct th_state *state;

@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "control/registry/capture.h"
 #include "control/registry/change.h"
 #include "control/registry/notices.h"
 #include "control/registry/stored.h"
@@ -37,15 +38,15 @@ static int restore_peer(struct th_named_peer *peer, const struct th_stored *stor
 {
     const struct th_registry *registry = peer->room->registry;
     const struct th_entry *entry = peer->entry;
-    peer->said = stored->head.said;
-    if (stored->json && entry->books[TH_RX]) {
+    peer->file_digest = stored->head.file_digest;
+    if (stored->json && entry->marks[TH_RX]) {
         peer->learned = stored->head.learned;
         resume(peer, stored->json);
         return 0;
     }
     peer->refusal = stored->json ? entry->refusal : stored->head.refusal;
     /* Refused peers stay so that the API can name them, but they must not pile up. */
-    bool excess = peer->refusal && !peer->said &&
+    bool excess = peer->refusal && !peer->file_digest &&
                   registry->totals.refused_peers >= registry->config.max_peers;
     th_count_peer(peer, 1);
     if (peer->refusal && registry->totals.refused_peers <= REFUSALS_LOGGED)
@@ -53,9 +54,10 @@ static int restore_peer(struct th_named_peer *peer, const struct th_stored *stor
                      th_refusal_text(peer));
 
     /* A transient peer ends here, and a refused one is stored again without its keys. */
-    if (!entry->books[TH_RX] && !entry->refusal && !excess)
+    if (!entry->marks[TH_RX] && !entry->refusal && !excess)
         return 0;
-    struct th_version next = {.said = peer->said, .refusal = excess ? 0 : peer->refusal};
+    struct th_peer_version next = {.file_digest = peer->file_digest,
+                                   .refusal = excess ? 0 : peer->refusal};
     return th_change_peer(peer, &next, error);
 }
 
@@ -63,7 +65,7 @@ static int restore_room(struct th_named_room *room, struct th_entry *entry,
                         const struct th_stored *stored, struct th_error *error)
 {
     room->entry = entry;
-    room->said = stored->head.said;
+    room->file_digest = stored->head.file_digest;
     int result = th_room_spec_parse(&room->spec, stored->json, error);
     if (!result && room->handle)
         result = th_tables_set_room(room->registry->tables, room->handle, &room->spec, error);
@@ -81,7 +83,7 @@ static int erase(struct th_state *state, struct th_entry *entry, struct th_error
 static int restore_stored(struct th_registry *registry, struct th_entry *entry,
                           const struct th_stored *stored, struct th_error *error)
 {
-    struct th_named_room *room = th_name_room(registry, stored->room);
+    struct th_named_room *room = th_ensure_room(registry, stored->room);
     if (!room)
         return th_fail_no_memory(error);
     /* A name stands twice only if damage took the record that erased its first entry. */
@@ -90,7 +92,7 @@ static int restore_stored(struct th_registry *registry, struct th_entry *entry,
         return erase(registry->config.state, entry, error);
     if (!stored->head.peer_len)
         return restore_room(room, entry, stored, error);
-    struct th_named_peer *peer = th_name_peer(room, stored->peer, entry);
+    struct th_named_peer *peer = th_ensure_peer(room, stored->peer, entry);
     return peer ? restore_peer(peer, stored, error) : th_fail_no_memory(error);
 }
 
@@ -111,7 +113,7 @@ static int restore(struct th_registry *registry, struct th_error *error)
     if (result)
         return result;
 
-    th_settle_rooms(registry);
+    th_prune_rooms(registry);
     if (registry->totals.refused_peers > REFUSALS_LOGGED)
         th_log_error("%u peers are refused in all, and need new keys; the API lists them by room",
                      registry->totals.refused_peers);
@@ -142,6 +144,7 @@ void th_registry_free(struct th_registry *registry)
     if (!registry)
         return;
     th_notices_stop(registry);
+    th_captures_free(registry);
     for (struct th_named_room *room = TAILQ_FIRST(&registry->rooms), *after; room; room = after) {
         after = TAILQ_NEXT(room, link);
         for (struct th_named_peer *peer = TAILQ_FIRST(&room->peers), *next; peer; peer = next) {
@@ -149,8 +152,8 @@ void th_registry_free(struct th_registry *registry)
             th_suspend_peer(peer);
         }
         if (room->handle)
-            th_tables_free_room(registry->tables, room->handle);
-        th_unname_room(room);
+            th_tables_free_room(room->handle);
+        th_free_named_room(room);
     }
     if (registry->tables)
         th_tables_free(registry->tables);

@@ -1,12 +1,11 @@
 #include "control/registry/stored.h"
 
-#include <errno.h>
 #include <stdlib.h>
 
 #define FIRST_SIZE 1024
 
 /* It holds keys, so unlike realloc it wipes what it leaves behind. */
-struct text {
+struct secret_text {
     char *data;
     size_t len;
     size_t size;
@@ -21,7 +20,7 @@ static void wipe(char *data, size_t len)
 
 static int add(const char *part, size_t len, void *context)
 {
-    struct text *text = context;
+    struct secret_text *text = context;
     if (!text->data || text->len + len > text->size) {
         size_t size = 2 * (text->len + len) + FIRST_SIZE;
         char *data = malloc(size);
@@ -38,18 +37,18 @@ static int add(const char *part, size_t len, void *context)
     return 0;
 }
 
-int th_stored_stage(struct th_state *state, struct th_entry *entry, struct th_book *const *books,
-                    struct th_stored_head head, const char *room, const char *peer,
-                    const json_t *json, struct th_error *error)
+int th_stored_stage(struct th_state *state, struct th_entry *entry,
+                    struct th_key_marks *const *marks, struct th_stored_head head, const char *room,
+                    const char *peer, const json_t *json, struct th_error *error)
 {
-    struct text text = {0};
+    struct secret_text text = {0};
     head.room_len = (uint8_t)strlen(room);
     head.peer_len = (uint8_t)strlen(peer);
     bool failed = add((const char *)&head, sizeof(head), &text) ||
                   add(room, head.room_len, &text) || add(peer, head.peer_len, &text) ||
                   (json && json_dump_callback(json, add, &text, JSON_COMPACT));
     int result = failed ? th_fail_no_memory(error)
-                        : th_state_stage(state, entry, books, text.data, text.len, error);
+                        : th_state_stage(state, entry, marks, text.data, text.len, error);
     wipe(text.data, text.len);
     return result;
 }
@@ -92,7 +91,7 @@ int th_stored_read(const struct th_state *state, const struct th_entry *entry,
 
 uint64_t th_json_digest(const struct th_state *state, const json_t *json)
 {
-    struct text text = {0};
+    struct secret_text text = {0};
     int failed =
         json_dump_callback(json, add, &text, JSON_COMPACT | JSON_SORT_KEYS | JSON_ENCODE_ANY);
     uint64_t digest = failed ? 0 : th_state_digest(state, text.data, text.len);

@@ -5,7 +5,7 @@
 #include "control/state/state.h"
 
 struct th_stored_head {
-    uint64_t said;
+    uint64_t file_digest;
     struct th_address learned;
     uint8_t refusal;
     uint8_t room_len;
@@ -21,9 +21,9 @@ struct th_stored {
 };
 
 /* th_state_stage for these parts. `head` need not have the lengths; `json` may be NULL. */
-int th_stored_stage(struct th_state *state, struct th_entry *entry, struct th_book *const *books,
-                    struct th_stored_head head, const char *room, const char *peer,
-                    const json_t *json, struct th_error *error);
+int th_stored_stage(struct th_state *state, struct th_entry *entry,
+                    struct th_key_marks *const *marks, struct th_stored_head head, const char *room,
+                    const char *peer, const json_t *json, struct th_error *error);
 
 /* The caller releases `stored->json`. */
 int th_stored_read(const struct th_state *state, const struct th_entry *entry,

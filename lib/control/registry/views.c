@@ -1,6 +1,4 @@
 /* The rooms and peers as the API shows them. */
-#include <errno.h>
-
 #include "control/registry/names.h"
 
 static json_t *counts_json(const struct th_peer_counts *counts)
@@ -75,7 +73,7 @@ static json_t *or_fail(json_t *json, struct th_error *error)
 json_t *th_registry_room_json(struct th_registry *registry, const char *room,
                               struct th_error *error)
 {
-    const struct th_named_room *named = th_need_room(registry, room, error);
+    const struct th_named_room *named = th_require_room(registry, room, error);
     if (!named)
         return NULL;
     json_t *peers = json_object();
@@ -101,7 +99,7 @@ json_t *th_registry_room_json(struct th_registry *registry, const char *room,
 json_t *th_registry_peer_json(struct th_registry *registry, const char *room, const char *peer,
                               struct th_error *error)
 {
-    const struct th_named_peer *named = th_need_peer(registry, room, peer, error);
+    const struct th_named_peer *named = th_require_peer(registry, room, peer, error);
     if (!named)
         return NULL;
     return or_fail(peer_json(named, th_tables_peer_report(registry->tables, named->handle)), error);

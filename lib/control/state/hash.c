@@ -87,3 +87,10 @@ void th_hash_free(struct th_hash *hash)
     free(hash->buckets);
     *hash = (struct th_hash){0};
 }
+
+uint64_t th_hash_text(uint64_t hash, const char *text)
+{
+    for (; *text; text++)
+        hash = th_hash_mix(hash + (uint8_t)*text);
+    return hash + 1;
+}

@@ -32,6 +32,9 @@ struct th_node *th_hash_walk(const struct th_hash *hash, const struct th_node *n
 /* Frees the buckets, not the nodes. */
 void th_hash_free(struct th_hash *hash);
 
+/* Makes a key from a string. `hash` is 0, or an earlier result that is to be extended. */
+uint64_t th_hash_text(uint64_t hash, const char *text);
+
 /* Spreads every bit over the result. The state's format depends on it. */
 static inline uint64_t th_hash_mix(uint64_t value)
 {

@@ -18,7 +18,8 @@
 #define REWRITE_BUFFER ((size_t)256 * 1024)
 
 static uint32_t record_check(const struct th_journal *journal,
-                             const struct th_record_header *header, const struct th_record *record)
+                             const struct th_journal_record_header *header,
+                             const struct th_journal_record *record)
 {
     uint32_t crc = th_disk_crc(UINT32_MAX, journal->header.salt, TH_SALT_LEN);
     crc = th_disk_crc(crc, (const char *)header + sizeof(header->check),
@@ -27,26 +28,27 @@ static uint32_t record_check(const struct th_journal *journal,
     return th_disk_crc(crc, record->body, record->body_len);
 }
 
-static struct th_record_header frame(const struct th_journal *journal,
-                                     const struct th_record *record)
+static struct th_journal_record_header frame(const struct th_journal *journal,
+                                             const struct th_journal_record *record)
 {
-    struct th_record_header header = {.magic = RECORD_MAGIC,
-                                      .type = record->type,
-                                      .len = (uint32_t)(record->head_len + record->body_len)};
+    struct th_journal_record_header header = {.magic = RECORD_MAGIC,
+                                              .type = record->type,
+                                              .len =
+                                                  (uint32_t)(record->head_len + record->body_len)};
     header.check = record_check(journal, &header, record);
     return header;
 }
 
 static bool parse(const struct th_journal *journal, const uint8_t *data, size_t size,
-                  struct th_record *record)
+                  struct th_journal_record *record)
 {
-    struct th_record_header header;
+    struct th_journal_record_header header;
     if (size < sizeof(header))
         return false;
     memcpy(&header, data, sizeof(header));
     if (header.magic != RECORD_MAGIC || header.len > size - sizeof(header))
         return false;
-    *record = (struct th_record){
+    *record = (struct th_journal_record){
         .type = header.type, .body = data + sizeof(header), .body_len = header.len};
     return header.check == record_check(journal, &header, record);
 }
@@ -101,7 +103,7 @@ void th_journal_close(struct th_journal *journal)
     journal->fd = -1;
 }
 
-int th_journal_replay(struct th_journal *journal, th_record_fn *fn, void *context,
+int th_journal_replay(struct th_journal *journal, th_journal_replay_fn *fn, void *context,
                       struct th_journal_tail *tail)
 {
     const uint8_t *data;
@@ -111,14 +113,14 @@ int th_journal_replay(struct th_journal *journal, th_record_fn *fn, void *contex
     journal->position = journal->header.base;
     journal->end = sizeof(journal->header);
     for (size_t offset = journal->end; !result && offset < size;) {
-        struct th_record record;
+        struct th_journal_record record;
         if (!parse(journal, data + offset, size - offset, &record)) {
             tail->garbage = true;
             offset++;
             continue;
         }
         result = fn(context, &record, offset);
-        offset += sizeof(struct th_record_header) + record.body_len;
+        offset += sizeof(struct th_journal_record_header) + record.body_len;
         tail->records = tail->garbage;
         if (!tail->garbage) {
             journal->position++;
@@ -162,9 +164,9 @@ int th_journal_cut(struct th_journal *journal, uint64_t end, int64_t position)
     return 0;
 }
 
-int th_journal_append(struct th_journal *journal, const struct th_record *record)
+int th_journal_append(struct th_journal *journal, const struct th_journal_record *record)
 {
-    struct th_record_header header = frame(journal, record);
+    struct th_journal_record_header header = frame(journal, record);
     struct iovec parts[] = {{&header, sizeof(header)},
                             {(void *)record->head, record->head_len},
                             {(void *)record->body, record->body_len}};
@@ -183,7 +185,7 @@ int th_journal_append(struct th_journal *journal, const struct th_record *record
 
 int th_journal_read(const struct th_journal *journal, uint64_t offset, void *out, size_t size)
 {
-    struct th_record record;
+    struct th_journal_record record;
     ssize_t got = pread(journal->fd, out, size, (off_t)offset);
     if (got < 0)
         return -errno;
@@ -248,9 +250,9 @@ static void put(struct th_rewrite *rewrite, const void *data, size_t len)
     }
 }
 
-void th_rewrite_add(struct th_rewrite *rewrite, const struct th_record *record)
+void th_rewrite_add(struct th_rewrite *rewrite, const struct th_journal_record *record)
 {
-    struct th_record_header header = frame(rewrite->journal, record);
+    struct th_journal_record_header header = frame(rewrite->journal, record);
     put(rewrite, &header, sizeof(header));
     put(rewrite, record->head, record->head_len);
     put(rewrite, record->body, record->body_len);

@@ -6,7 +6,7 @@
 
 #include "control/state/disk.h"
 
-struct th_record_header {
+struct th_journal_record_header {
     uint32_t check; /* of the rest of the record, seeded from the salt */
     uint16_t magic;
     uint16_t type;
@@ -14,7 +14,7 @@ struct th_record_header {
 };
 
 /* A record's content, in two parts to spare the writer a copy. Either may be empty. */
-struct th_record {
+struct th_journal_record {
     uint16_t type;
     const void *head;
     size_t head_len;
@@ -45,13 +45,14 @@ struct th_journal_tail {
 };
 
 /* Calls `fn` for every good record, also beyond damage, with the content as its `body`. */
-typedef int th_record_fn(void *context, const struct th_record *record, uint64_t offset);
-int th_journal_replay(struct th_journal *journal, th_record_fn *fn, void *context,
+typedef int th_journal_replay_fn(void *context, const struct th_journal_record *record,
+                                 uint64_t offset);
+int th_journal_replay(struct th_journal *journal, th_journal_replay_fn *fn, void *context,
                       struct th_journal_tail *tail);
 
 /* Has the disk set aside `len` bytes beyond the end, where the file system can. */
 int th_journal_reserve(struct th_journal *journal, uint64_t len);
-int th_journal_append(struct th_journal *journal, const struct th_record *record);
+int th_journal_append(struct th_journal *journal, const struct th_journal_record *record);
 /* Cuts off everything from `end` on. */
 int th_journal_cut(struct th_journal *journal, uint64_t end, int64_t position);
 /* Reads a whole record, header included. -EBADMSG if it has been damaged since it was written. */
@@ -73,7 +74,7 @@ struct th_rewrite {
 };
 
 void th_rewrite_start(struct th_rewrite *rewrite, struct th_journal *journal);
-void th_rewrite_add(struct th_rewrite *rewrite, const struct th_record *record);
+void th_rewrite_add(struct th_rewrite *rewrite, const struct th_journal_record *record);
 void th_rewrite_copy(struct th_rewrite *rewrite, uint64_t offset, size_t size);
 /* On 0 the new file is the journal, with `spare` bytes reserved; th_journal_sync makes it last. */
 int th_rewrite_finish(struct th_rewrite *rewrite, uint64_t spare);

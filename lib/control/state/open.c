@@ -1,4 +1,5 @@
-/* Opening the state, which decides what can still be trusted, and closing it. */
+#include "control/state/open.h"
+
 #include <errno.h>
 #include <openssl/rand.h>
 #include <stdio.h>
@@ -6,41 +7,44 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "control/registry/registry.h"
+#include "control/state/audit.h"
+#include "control/state/compact.h"
+#include "control/state/entry.h"
+#include "control/state/replay.h"
 #include "control/state/store.h"
 #include "log/log.h"
 
 #define BOOT_ID_PATH "/proc/sys/kernel/random/boot_id"
 
-struct findings {
-    enum th_file_status journal;
-    enum th_file_status marks;
+struct inspection {
+    enum th_file_status journal_file;
+    enum th_file_status marks_file;
     struct th_file_header marks_header;
     struct th_journal_tail tail;
     bool fresh;      /* neither file is there */
     bool power_lost; /* what the kernel had not yet written may be gone */
-    bool counted;    /* the marks file is this journal's, and has `written` and `synced` */
+    bool has_counts; /* the marks file is this journal's, and has `written` and `synced` */
     int64_t written;
     int64_t synced;
 };
 
-static int read_files(struct th_state *state, struct findings *found)
+static int read_files(struct th_state *state, struct inspection *found)
 {
     struct th_journal *journal = &state->journal;
-    int result = th_journal_open(journal, state->dir, &found->journal);
+    int result = th_journal_open(journal, state->dir, &found->journal_file);
     if (!result)
-        result =
-            th_slots_open(&state->ledger.slots, state->dir, &found->marks, &found->marks_header);
+        result = th_slots_open(&state->ledger.slots, state->dir, &found->marks_file,
+                               &found->marks_header);
     if (result)
         return result;
-    if (found->journal == TH_FILE_NEWER || found->marks == TH_FILE_NEWER)
+    if (found->journal_file == TH_FILE_NEWER || found->marks_file == TH_FILE_NEWER)
         return -EPROTO;
 
     /* The journal is made first, so marks without a journal are never a new state. */
-    found->fresh = found->journal == TH_FILE_MISSING && found->marks == TH_FILE_MISSING;
-    if (found->journal != TH_FILE_GOOD) {
+    found->fresh = found->journal_file == TH_FILE_MISSING && found->marks_file == TH_FILE_MISSING;
+    if (found->journal_file != TH_FILE_GOOD) {
         journal->header = (struct th_file_header){0};
-        if (found->marks == TH_FILE_GOOD)
+        if (found->marks_file == TH_FILE_GOOD)
             memcpy(journal->header.salt, found->marks_header.salt, TH_SALT_LEN);
         else if (RAND_bytes(journal->header.salt, TH_SALT_LEN) != 1)
             return -EIO;
@@ -48,7 +52,7 @@ static int read_files(struct th_state *state, struct findings *found)
     return th_journal_replay(journal, th_store_replay, state, &found->tail);
 }
 
-static bool is_paired(const struct th_state *state, const struct findings *found)
+static bool is_paired(const struct th_state *state, const struct inspection *found)
 {
     return memcmp(found->marks_header.salt, state->journal.header.salt, TH_SALT_LEN) == 0;
 }
@@ -58,25 +62,25 @@ static bool is_position(const struct th_mark *mark)
     return th_mark_valid(mark) && th_mark_load(mark) < TH_POSITION_MAX;
 }
 
-static void read_counts(const struct th_state *state, struct findings *found)
+static void read_counts(const struct th_state *state, struct inspection *found)
 {
     const struct th_slots *slots = &state->ledger.slots;
-    found->counted = found->marks == TH_FILE_GOOD && is_paired(state, found) &&
-                     slots->count >= TH_SLOTS_FIRST && is_position(&slots->header->written) &&
-                     is_position(&slots->header->synced);
-    if (found->counted) {
+    found->has_counts = found->marks_file == TH_FILE_GOOD && is_paired(state, found) &&
+                        slots->count >= TH_SLOTS_FIRST && is_position(&slots->header->written) &&
+                        is_position(&slots->header->synced);
+    if (found->has_counts) {
         found->written = (int64_t)th_mark_load(&slots->header->written);
         found->synced = (int64_t)th_mark_load(&slots->header->synced);
     }
 }
 
 /* Whether records are gone, other than those that a crash or a power loss is allowed to take. */
-static bool has_lost_records(const struct th_state *state, const struct findings *found)
+static bool has_lost_records(const struct th_state *state, const struct inspection *found)
 {
-    if (found->journal != TH_FILE_GOOD ||
-        (found->marks == TH_FILE_GOOD && !is_paired(state, found)))
+    if (found->journal_file != TH_FILE_GOOD ||
+        (found->marks_file == TH_FILE_GOOD && !is_paired(state, found)))
         return true;
-    if (!found->counted)
+    if (!found->has_counts)
         return found->tail.garbage || state->journal.end == sizeof(struct th_file_header);
     if (found->power_lost)
         return state->journal.position < found->synced;
@@ -84,7 +88,8 @@ static bool has_lost_records(const struct th_state *state, const struct findings
 }
 
 /* Why no stored key at all can be trusted, if that is so. */
-static enum th_refusal judge(const struct th_state *state, const struct findings *found)
+static enum th_refusal refusal_of_all_keys(const struct th_state *state,
+                                           const struct inspection *found)
 {
     if (found->fresh)
         return TH_REFUSAL_NONE;
@@ -92,14 +97,14 @@ static enum th_refusal judge(const struct th_state *state, const struct findings
         return TH_REFUSAL_JOURNAL;
     if (found->power_lost)
         return TH_REFUSAL_POWER_LOSS;
-    if (!found->counted || state->journal.position > found->written + 1)
+    if (!found->has_counts || state->journal.position > found->written + 1)
         return TH_REFUSAL_MARKS;
     return TH_REFUSAL_NONE;
 }
 
-static bool is_usable(const struct th_state *state, const struct th_book *book)
+static bool is_usable(const struct th_state *state, const struct th_key_marks *marks)
 {
-    return book->head && !th_retired_has(&state->retired, th_book_fingerprint(book));
+    return marks->head && !th_retired_has(&state->retired, th_key_marks_fingerprint(marks));
 }
 
 /* Retires both keys of each entry that lacks the marks of either. */
@@ -107,13 +112,13 @@ static int refuse_entries(struct th_state *state, enum th_refusal refusal)
 {
     for (struct th_node *node = NULL; (node = th_hash_walk(&state->entries, node));) {
         struct th_entry *entry = TH_CONTAINER(node, struct th_entry, node);
-        struct th_book **books = entry->books;
-        if (!books[TH_RX] || (is_usable(state, books[TH_RX]) && is_usable(state, books[TH_TX])))
+        struct th_key_marks **marks = entry->marks;
+        if (!marks[TH_RX] || (is_usable(state, marks[TH_RX]) && is_usable(state, marks[TH_TX])))
             continue;
         if (th_retired_reserve(&state->retired, TH_DIRECTIONS))
             return -ENOMEM;
-        books[TH_RX]->head = books[TH_TX]->head = 0; /* the sweep frees their slots */
-        th_store_set_books(state, entry, (struct th_book *[TH_DIRECTIONS]){0});
+        marks[TH_RX]->head = marks[TH_TX]->head = 0; /* the sweep frees their slots */
+        th_entry_set_marks(state, entry, (struct th_key_marks *[TH_DIRECTIONS]){0});
         entry->refusal = refusal;
     }
     return 0;
@@ -136,24 +141,25 @@ static int retire_heads(struct th_state *state)
  * Retires every key that may have been used, in a new journal. That is durable before the marks
  * file changes, and stays ahead of it until then, so a crash in between leads here again.
  */
-static int start_over(struct th_state *state, const struct findings *found, enum th_refusal refusal)
+static int retire_all_keys(struct th_state *state, const struct inspection *found,
+                           enum th_refusal refusal)
 {
     struct th_journal *journal = &state->journal;
     int result = refuse_entries(state, refusal);
     if (!result)
         result = retire_heads(state);
     if (!result && refusal != TH_REFUSAL_MARKS)
-        result = th_retired_spend_filed(&state->retired);
+        result = th_retired_add_all_configured(&state->retired);
     if (result)
         return result;
-    state->status.forgotten |= refusal == TH_REFUSAL_JOURNAL;
+    state->status.records_lost |= refusal == TH_REFUSAL_JOURNAL;
     journal->position =
         (journal->position > found->written ? journal->position : found->written) + 2;
     result = th_store_rewrite(state);
     return result ? result : th_journal_sync(journal);
 }
 
-static int carry_on(struct th_state *state, const struct findings *found)
+static int continue_from_files(struct th_state *state, const struct inspection *found)
 {
     struct th_journal *journal = &state->journal;
     int result = found->tail.garbage ? th_journal_cut(journal, journal->end, journal->position) : 0;
@@ -183,7 +189,7 @@ static int reset_marks(struct th_state *state)
 
 static int recover(struct th_state *state, const char *dir, const char *boot_id)
 {
-    struct findings found = {0};
+    struct inspection found = {0};
     struct th_status_record *status = &state->status;
     int result = read_files(state, &found);
     if (result)
@@ -191,16 +197,17 @@ static int recover(struct th_state *state, const char *dir, const char *boot_id)
     read_counts(state, &found);
     found.power_lost = status->running && (!*boot_id || strncmp(status->boot_id, boot_id,
                                                                 sizeof(status->boot_id) - 1) != 0);
-    enum th_refusal refusal = judge(state, &found);
+    enum th_refusal refusal = refusal_of_all_keys(state, &found);
     if (refusal == TH_REFUSAL_JOURNAL)
         th_log_error("the journal in %s is missing, damaged or from another time or place, so any "
                      "key may have been used: give every peer new keys",
                      dir);
 
-    bool anew = refusal || found.fresh;
-    result = anew ? start_over(state, &found, refusal) : carry_on(state, &found);
+    bool starts_empty = refusal || found.fresh;
+    result =
+        starts_empty ? retire_all_keys(state, &found, refusal) : continue_from_files(state, &found);
     if (!result)
-        result = anew ? reset_marks(state) : th_ledger_sweep(&state->ledger);
+        result = starts_empty ? reset_marks(state) : th_ledger_sweep(&state->ledger);
     if (result)
         return result;
 
@@ -213,16 +220,15 @@ static int recover(struct th_state *state, const char *dir, const char *boot_id)
 
 static void free_state(struct th_state *state)
 {
-    for (struct th_node *node = th_hash_walk(&state->ledger.books, NULL), *next; node;
-         node = next) {
-        next = th_hash_walk(&state->ledger.books, node);
-        th_book_free(TH_CONTAINER(node, struct th_book, node));
+    for (struct th_node *node = th_hash_walk(&state->ledger.keys, NULL), *next; node; node = next) {
+        next = th_hash_walk(&state->ledger.keys, node);
+        th_key_marks_free(TH_CONTAINER(node, struct th_key_marks, node));
     }
     for (struct th_node *node = th_hash_walk(&state->entries, NULL), *next; node; node = next) {
         next = th_hash_walk(&state->entries, node);
         free(TH_CONTAINER(node, struct th_entry, node));
     }
-    th_hash_free(&state->ledger.books);
+    th_hash_free(&state->ledger.keys);
     th_hash_free(&state->entries);
     th_retired_free(&state->retired);
     th_slots_close(&state->ledger.slots);
@@ -232,7 +238,7 @@ static void free_state(struct th_state *state)
     free(state);
 }
 
-static void explain(struct th_error *error, const char *dir, int result)
+static void describe_open_failure(struct th_error *error, const char *dir, int result)
 {
     if (result == -EWOULDBLOCK)
         th_fail(error, 409, "state_locked", "state_dir",
@@ -260,7 +266,7 @@ int th_state_open_in_boot(struct th_state **state, const char *dir, const char *
     made->dir = th_disk_lock_directory(dir);
     int result = made->dir < 0 ? made->dir : recover(made, dir, boot_id);
     if (result) {
-        explain(error, dir, result);
+        describe_open_failure(error, dir, result);
         free_state(made);
         return result;
     }

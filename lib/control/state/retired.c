@@ -23,22 +23,22 @@ static int reserve_queue(struct th_retired *retired, size_t more)
 
 int th_retired_reserve(struct th_retired *retired, size_t more)
 {
-    if (th_set_reserve(&retired->filed, more) || th_set_reserve(&retired->spent, more) ||
+    if (th_set_reserve(&retired->configured, more) || th_set_reserve(&retired->permanent, more) ||
         th_set_reserve(&retired->recent, more))
         return -ENOMEM;
     return reserve_queue(retired, more);
 }
 
-void th_retired_spend(struct th_retired *retired, uint64_t fingerprint)
+void th_retired_add_permanent(struct th_retired *retired, uint64_t fingerprint)
 {
-    th_set_remove(&retired->filed, fingerprint);
-    th_set_add(&retired->spent, fingerprint);
+    th_set_remove(&retired->configured, fingerprint);
+    th_set_add(&retired->permanent, fingerprint);
 }
 
 void th_retired_add(struct th_retired *retired, uint64_t fingerprint)
 {
-    if (th_set_has(&retired->filed, fingerprint))
-        th_retired_spend(retired, fingerprint);
+    if (th_set_has(&retired->configured, fingerprint))
+        th_retired_add_permanent(retired, fingerprint);
     if (th_retired_has(retired, fingerprint))
         return;
     if (retired->recent.count == TH_RETIRED_MAX) {
@@ -49,32 +49,33 @@ void th_retired_add(struct th_retired *retired, uint64_t fingerprint)
     th_set_add(&retired->recent, fingerprint);
 }
 
-void th_retired_file(struct th_retired *retired, uint64_t fingerprint)
+void th_retired_note_configured(struct th_retired *retired, uint64_t fingerprint)
 {
-    th_set_add(th_retired_has(retired, fingerprint) ? &retired->spent : &retired->filed,
+    th_set_add(th_retired_has(retired, fingerprint) ? &retired->permanent : &retired->configured,
                fingerprint);
 }
 
-int th_retired_spend_filed(struct th_retired *retired)
+int th_retired_add_all_configured(struct th_retired *retired)
 {
-    if (th_set_reserve(&retired->spent, retired->filed.count))
+    if (th_set_reserve(&retired->permanent, retired->configured.count))
         return -ENOMEM;
-    for (size_t i = 0; i < retired->filed.size; i++)
-        if (retired->filed.cells[i])
-            th_set_add(&retired->spent, retired->filed.cells[i]);
-    th_set_free(&retired->filed);
+    for (size_t i = 0; i < retired->configured.size; i++)
+        if (retired->configured.cells[i])
+            th_set_add(&retired->permanent, retired->configured.cells[i]);
+    th_set_free(&retired->configured);
     return 0;
 }
 
 bool th_retired_has(const struct th_retired *retired, uint64_t fingerprint)
 {
-    return th_set_has(&retired->spent, fingerprint) || th_set_has(&retired->recent, fingerprint);
+    return th_set_has(&retired->permanent, fingerprint) ||
+           th_set_has(&retired->recent, fingerprint);
 }
 
 void th_retired_free(struct th_retired *retired)
 {
-    th_set_free(&retired->filed);
-    th_set_free(&retired->spent);
+    th_set_free(&retired->configured);
+    th_set_free(&retired->permanent);
     th_set_free(&retired->recent);
     free(retired->queue);
     *retired = (struct th_retired){0};

@@ -7,10 +7,10 @@
 #define TH_RETIRED_MAX (1U << 20)
 
 struct th_retired {
-    struct th_set filed;  /* seen in the configuration file, and not retired yet */
-    struct th_set spent;  /* seen there, and retired */
-    struct th_set recent; /* the others */
-    uint64_t *queue;      /* those of `recent`: a ring that starts at `oldest` */
+    struct th_set configured; /* seen in the configuration file, and not retired yet */
+    struct th_set permanent;  /* seen there, and retired */
+    struct th_set recent;     /* the others */
+    uint64_t *queue;          /* those of `recent`: a ring that starts at `oldest` */
     size_t queue_size;
     size_t oldest;
 };
@@ -19,12 +19,12 @@ struct th_retired {
 int th_retired_reserve(struct th_retired *retired, size_t more);
 void th_retired_add(struct th_retired *retired, uint64_t fingerprint);
 /* The key is in the configuration file: once retired, it is never forgotten. */
-void th_retired_file(struct th_retired *retired, uint64_t fingerprint);
+void th_retired_note_configured(struct th_retired *retired, uint64_t fingerprint);
 /* Both of the above. */
-void th_retired_spend(struct th_retired *retired, uint64_t fingerprint);
+void th_retired_add_permanent(struct th_retired *retired, uint64_t fingerprint);
 
 /* Retires every key that was seen in the file. Returns 0 or -ENOMEM. */
-int th_retired_spend_filed(struct th_retired *retired);
+int th_retired_add_all_configured(struct th_retired *retired);
 
 bool th_retired_has(const struct th_retired *retired, uint64_t fingerprint);
 void th_retired_free(struct th_retired *retired);

@@ -1,8 +1,9 @@
-/* The header extensions that a peer declares. Peers with the same ones share one map. */
+#include "control/tables/extensions.h"
+
 #include <openssl/sha.h>
 #include <stdlib.h>
 
-#include "control/tables/internal.h"
+#include "control/tables/context.h"
 #include "rtp/elements.h"
 
 struct th_shared_extmap {
@@ -75,6 +76,7 @@ void th_plan_extensions(struct th_change *change)
     for (uint32_t i = 0; i < spec->stream_count; i++)
         feedback |= spec->streams[i].feedback;
     if (update->ids.twcc && feedback & TH_FEEDBACK_TRANSPORT)
-        update->twcc = change->member->peer.twcc ? change->member->peer.twcc
-                                                 : th_change_alloc(change, sizeof(*update->twcc));
+        update->twcc = change->control_peer->peer.twcc
+                           ? change->control_peer->peer.twcc
+                           : th_change_alloc(change, sizeof(*update->twcc));
 }

@@ -1,47 +1,35 @@
-/* Preparing a change to legs: those that lead to the peer, and those from its streams. */
-#include <stdlib.h>
+#include "control/tables/legs.h"
 
-#include "control/tables/internal.h"
+#include "control/tables/context.h"
+#include "control/tables/rules.h"
 
 static const struct th_subscription_options no_options = {.max_layer = TH_LAYER_MAX,
                                                           .max_temporal_layer = TH_LAYER_MAX};
 
 /* One subscriber as it will be after the change. */
 struct subscriber {
-    struct th_member *member;
+    struct th_control_peer *control_peer;
     const struct th_peer_spec *spec;
-    struct th_book *book;
+    struct th_key_marks *marks;
 };
-
-static int compare_ssrc(const void *ssrc, const void *subscription)
-{
-    uint32_t a = *(const uint32_t *)ssrc;
-    uint32_t b = ((const struct th_subscription_spec *)subscription)->ssrc;
-    return (a > b) - (a < b);
-}
-
-static const struct th_subscription_spec *listed(const struct th_peer_spec *spec, uint32_t ssrc)
-{
-    if (!spec || !spec->subscription_count)
-        return NULL;
-    return bsearch(&ssrc, spec->subscriptions, spec->subscription_count,
-                   sizeof(*spec->subscriptions), compare_ssrc);
-}
 
 /* How the subscriber wants this media stream of another peer, or NULL if it does not. */
 static const struct th_subscription_spec *wanted(struct th_change *change,
                                                  const struct subscriber *subscriber,
                                                  const struct th_stream *stream)
 {
-    static const struct th_subscription_spec plain;
-    const struct th_subscription_spec *subscription = listed(subscriber->spec, stream->ssrc);
-    if (!subscriber->spec || (subscription && subscription->excluded))
+    static const struct th_subscription_spec defaults;
+    const struct th_subscription_spec *subscription =
+        th_peer_spec_subscription(subscriber->spec, stream->ssrc);
+    if (!subscriber->spec)
         return NULL;
-    if (stream->peer->is_double == subscriber->member->peer.is_double)
-        return subscription ? subscription : subscriber->spec->subscribe_all ? &plain : NULL;
-    if (subscription)
+    enum th_delivery delivery =
+        th_delivery_of(subscriber->spec, subscription, stream->peer->is_double, false);
+    if (delivery == TH_DELIVERY_SENT)
+        return subscription ? subscription : &defaults;
+    if (delivery == TH_DELIVERY_SUITE_MISMATCH)
         th_change_refuse(change, 409, "suite_mismatch",
-                         subscriber->member == change->member ? "subscribe" : "publish",
+                         subscriber->control_peer == change->control_peer ? "subscribe" : "publish",
                          "SSRC %u would be published on a %s suite and subscribed to on a %s one; "
                          "the relay cannot add or remove the inner layer",
                          stream->ssrc, stream->peer->is_double ? "double" : "single",
@@ -50,17 +38,17 @@ static const struct th_subscription_spec *wanted(struct th_change *change,
 }
 
 /* Gives up what `old` has and `new`, which may be NULL, has not taken over. */
-static void retire_extra(struct th_change *change, struct th_book *book, struct th_leg_extra *old,
-                         const struct th_leg_extra *new)
+static void retire_extra(struct th_change *change, struct th_key_marks *marks,
+                         struct th_leg_extra *old, const struct th_leg_extra *new)
 {
     static const struct th_leg_extra none;
     if (!old)
         return;
     new = new ? new : &none;
     if (old->rtx_mark && old->rtx_mark != new->rtx_mark)
-        th_change_release(change, book, TH_MARK_RTP, old->options->rtx.ssrc);
+        th_change_release(change, marks, TH_MARK_RTP, old->options->rtx.ssrc);
     if (old->fec_mark && old->fec_mark != new->fec_mark) {
-        th_change_release(change, book, TH_MARK_RTP, old->options->fec.ssrc);
+        th_change_release(change, marks, TH_MARK_RTP, old->options->fec.ssrc);
         th_change_retire(change, NULL, old->fec);
     }
     if (old->skips != new->skips)
@@ -71,9 +59,9 @@ static void retire_extra(struct th_change *change, struct th_book *book, struct 
 static void retire_leg(struct th_change *change, const struct th_stream *stream,
                        const struct th_leg *leg)
 {
-    struct th_book *book = th_member_of(leg->peer)->tx_book;
-    th_change_release(change, book, TH_MARK_RTP, stream->ssrc);
-    retire_extra(change, book, leg->extra, NULL);
+    struct th_key_marks *marks = th_control_peer_of(leg->peer)->tx_marks;
+    th_change_release(change, marks, TH_MARK_RTP, stream->ssrc);
+    retire_extra(change, marks, leg->extra, NULL);
 }
 
 static struct th_leg_extra *plan_extra(struct th_change *change,
@@ -91,18 +79,18 @@ static struct th_leg_extra *plan_extra(struct th_change *change,
                        ? skips
                        : th_change_alloc(change, sizeof(*skips));
 
-    if (subscriber->book != subscriber->member->tx_book)
+    if (subscriber->marks != subscriber->control_peer->tx_marks)
         old = NULL;
     if (options->rtx.present)
         extra->rtx_mark =
             old && old->rtx_mark && old->options->rtx.ssrc == options->rtx.ssrc
                 ? old->rtx_mark
-                : th_change_hold(change, subscriber->book, TH_MARK_RTP, options->rtx.ssrc);
+                : th_change_hold(change, subscriber->marks, TH_MARK_RTP, options->rtx.ssrc);
     if (options->fec.present && old && old->fec && old->options->fec.ssrc == options->fec.ssrc) {
         extra->fec_mark = old->fec_mark;
         extra->fec = old->fec;
     } else if (options->fec.present) {
-        extra->fec_mark = th_change_hold(change, subscriber->book, TH_MARK_RTP, options->fec.ssrc);
+        extra->fec_mark = th_change_hold(change, subscriber->marks, TH_MARK_RTP, options->fec.ssrc);
         extra->fec = th_change_alloc(change, sizeof(*extra->fec));
     }
     return extra;
@@ -112,7 +100,7 @@ static struct th_leg_extra *plan_extra(struct th_change *change,
 static bool looks_different(const struct th_change *change, const struct th_leg *leg,
                             const struct th_subscription_spec *subscription)
 {
-    const struct th_peer_spec *before = change->member->spec;
+    const struct th_peer_spec *before = change->control_peer->spec;
     const struct th_peer_spec *after = change->request.spec;
     const struct th_subscription_options *old = leg->extra ? leg->extra->options : &no_options;
     const struct th_subscription_options *new =
@@ -146,7 +134,7 @@ static void plan_list(struct th_change *change, struct th_leg_edit *edit)
 static void plan_leg(struct th_change *change, const struct subscriber *subscriber,
                      struct th_stream *stream, bool *has_history)
 {
-    struct th_peer *peer = &subscriber->member->peer;
+    struct th_peer *peer = &subscriber->control_peer->peer;
     const struct th_subscription_spec *subscription = wanted(change, subscriber, stream);
     const struct th_leg *old = th_leg_find(stream, peer);
     struct th_update *update = &change->update;
@@ -164,9 +152,9 @@ static void plan_leg(struct th_change *change, const struct subscriber *subscrib
         return;
     }
 
-    struct th_book *old_book = subscriber->member->tx_book;
-    if (!old || subscriber->book != old_book)
-        edit->mark = th_change_hold(change, subscriber->book, TH_MARK_RTP, stream->ssrc);
+    struct th_key_marks *old_marks = subscriber->control_peer->tx_marks;
+    if (!old || subscriber->marks != old_marks)
+        edit->mark = th_change_hold(change, subscriber->marks, TH_MARK_RTP, stream->ssrc);
     edit->extra = plan_extra(change, subscriber, subscription->options, old ? old->extra : NULL);
     if (edit->extra && edit->extra->rtx_mark && !*has_history) {
         edit->repair = th_change_alloc(change, sizeof(*edit->repair));
@@ -178,21 +166,22 @@ static void plan_leg(struct th_change *change, const struct subscriber *subscrib
     edit->paused = subscription->paused;
     if (old) {
         edit->looks_different = looks_different(change, old, subscription);
-        retire_extra(change, old_book, old->extra, edit->extra);
+        retire_extra(change, old_marks, old->extra, edit->extra);
         if (edit->mark)
-            th_change_release(change, old_book, TH_MARK_RTP, stream->ssrc);
+            th_change_release(change, old_marks, TH_MARK_RTP, stream->ssrc);
     }
 }
 
 /* No worker knows a new stream yet, so its list can be made at once, at its exact size. */
 static void plan_new_stream(struct th_change *change, struct th_stream *stream, bool has_history)
 {
-    const struct th_hall *hall = th_hall_of(stream->peer->room);
+    const struct th_control_room *control_room = th_control_room_of(stream->peer->room);
     for (int pass = 0; pass < 2 && !change->failed; pass++) {
-        struct th_member *member;
-        TAILQ_FOREACH (member, &hall->subscribers, subscribing) {
-            struct subscriber subscriber = {member, member->spec, member->tx_book};
-            if (member == change->member)
+        struct th_control_peer *control_peer;
+        TAILQ_FOREACH (control_peer, &control_room->subscribers, subscribing) {
+            struct subscriber subscriber = {control_peer, control_peer->spec,
+                                            control_peer->tx_marks};
+            if (control_peer == change->control_peer)
                 continue;
             if (pass == 0)
                 stream->leg_capacity += wanted(change, &subscriber, stream) != NULL;
@@ -212,7 +201,7 @@ static void visit_listed(const struct th_tables *tables, const struct th_peer *p
         uint32_t ssrc = spec->subscriptions[i].ssrc;
         struct th_stream *stream = th_room_stream(tables->datapath->routes, peer->room, ssrc);
         if (stream && stream->peer != peer && stream->role == TH_ROLE_MEDIA &&
-            !listed(except, ssrc))
+            !th_peer_spec_subscription(except, ssrc))
             visit(context, stream);
     }
 }
@@ -226,18 +215,28 @@ void th_each_subscribed(const struct th_tables *tables, struct th_peer *peer,
         visit_listed(tables, peer, other, one, visit, context);
         return;
     }
-    const struct th_member *member;
-    TAILQ_FOREACH (member, &th_hall_of(peer->room)->publishers, publishing) {
-        for (uint32_t i = 0; &member->peer != peer && i < member->spec->stream_count; i++)
-            visit(context, member->peer.streams[i]);
+    const struct th_control_peer *control_peer;
+    TAILQ_FOREACH (control_peer, &th_control_room_of(peer->room)->publishers, publishing) {
+        for (uint32_t i = 0; &control_peer->peer != peer && i < control_peer->spec->stream_count;
+             i++)
+            visit(context, control_peer->peer.streams[i]);
     }
 }
 
 static void plan_own_leg(void *context, struct th_stream *stream)
 {
     struct th_change *change = context;
-    struct subscriber self = {change->member, change->request.spec, change->request.tx_book};
+    struct subscriber self = {change->control_peer, change->request.spec, change->request.tx_marks};
     plan_leg(change, &self, stream, &(bool){stream->setup.repair != NULL});
+}
+
+static void check_own_stream(struct th_change *change, const struct th_stream *stream)
+{
+    const struct th_peer_spec *spec = change->request.spec;
+    const struct th_subscription_spec *listed = th_peer_spec_subscription(spec, stream->ssrc);
+    if (th_delivery_of(spec, listed, stream->peer->is_double, true) == TH_DELIVERY_OWN_STREAM)
+        th_change_refuse(change, 400, "invalid", "subscribe",
+                         "SSRC %u is this peer's own, and is never sent back to it", stream->ssrc);
 }
 
 void th_plan_legs(struct th_change *change)
@@ -248,11 +247,8 @@ void th_plan_legs(struct th_change *change)
         enum th_edit edit = update->stream_edits[i].edit;
         if (stream->role != TH_ROLE_MEDIA)
             continue;
-        const struct th_subscription_spec *own = listed(change->request.spec, stream->ssrc);
-        if (edit != TH_EDIT_REMOVE && own && !own->excluded)
-            th_change_refuse(change, 400, "invalid", "subscribe",
-                             "SSRC %u is this peer's own, and is never sent back to it",
-                             stream->ssrc);
+        if (edit != TH_EDIT_REMOVE)
+            check_own_stream(change, stream);
         if (edit == TH_EDIT_ADD)
             plan_new_stream(change, stream, update->stream_edits[i].setup.repair != NULL);
         if (edit != TH_EDIT_REMOVE)
@@ -263,6 +259,6 @@ void th_plan_legs(struct th_change *change)
         }
         th_change_retire(change, NULL, stream->legs);
     }
-    th_each_subscribed(change->tables, &change->member->peer, change->request.spec,
-                       change->member->spec, plan_own_leg, change);
+    th_each_subscribed(change->tables, &change->control_peer->peer, change->request.spec,
+                       change->control_peer->spec, plan_own_leg, change);
 }

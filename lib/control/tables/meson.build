@@ -1,3 +1,3 @@
 relay_sources += files(
-  'change.c', 'extensions.c', 'legs.c', 'peers.c', 'report.c', 'routes.c', 'slab.c',
-  'streams.c', 'tables.c')
+  'change.c', 'commit.c', 'context.c', 'extensions.c', 'legs.c', 'peers.c', 'report.c', 'routes.c',
+  'rules.c', 'slab.c', 'streams.c', 'tables.c')

@@ -1,37 +1,43 @@
 /* Preparing a change to a peer: its keys and settings. Its streams, legs and routes follow. */
 #include <errno.h>
-#include <stdlib.h>
 
-#include "control/tables/internal.h"
+#include "control/tables/context.h"
+#include "control/tables/extensions.h"
+#include "control/tables/legs.h"
+#include "control/tables/routes.h"
+#include "control/tables/rules.h"
+#include "control/tables/streams.h"
+#include "control/tables/tables.h"
 
-static void release_totals(struct th_change *change, struct th_book *book)
+static void release_totals(struct th_change *change, struct th_key_marks *marks)
 {
-    th_change_release(change, book, TH_MARK_TOTAL, TH_KEY_MARK_PACKETS);
-    th_change_release(change, book, TH_MARK_RTCP, 0);
+    th_change_release(change, marks, TH_MARK_TOTAL, TH_KEY_MARK_PACKETS);
+    th_change_release(change, marks, TH_MARK_RTCP, 0);
 }
 
 static void release_keys(struct th_change *change)
 {
-    const struct th_member *member = change->member;
-    if (member->tx_book && member->tx_book != change->request.tx_book)
-        release_totals(change, member->tx_book);
-    if (!member->rx_book || member->rx_book == change->request.rx_book)
+    const struct th_control_peer *control_peer = change->control_peer;
+    if (control_peer->tx_marks && control_peer->tx_marks != change->request.tx_marks)
+        release_totals(change, control_peer->tx_marks);
+    if (!control_peer->rx_marks || control_peer->rx_marks == change->request.rx_marks)
         return;
-    release_totals(change, member->rx_book);
-    th_change_release(change, member->rx_book, TH_MARK_TOTAL, TH_KEY_MARK_RTCP_FLOOR);
+    release_totals(change, control_peer->rx_marks);
+    th_change_release(change, control_peer->rx_marks, TH_MARK_TOTAL, TH_KEY_MARK_RTCP_FLOOR);
     for (unsigned i = 0; i < TH_RTCP_SOURCES; i++)
-        th_change_release(change, member->rx_book, TH_MARK_TOTAL, TH_KEY_MARK_RTCP_SOURCES + i);
+        th_change_release(change, control_peer->rx_marks, TH_MARK_TOTAL,
+                          TH_KEY_MARK_RTCP_SOURCES + i);
 }
 
 static void hold_rtcp_marks(struct th_change *change)
 {
-    struct th_book *book = change->request.rx_book;
-    struct th_rtcp_marks *marks = &change->update.rx_rtcp;
-    marks->highest = th_change_hold(change, book, TH_MARK_RTCP, 0);
-    marks->floor = th_change_hold(change, book, TH_MARK_TOTAL, TH_KEY_MARK_RTCP_FLOOR);
+    struct th_key_marks *marks = change->request.rx_marks;
+    struct th_rtcp_marks *rtcp = &change->update.rx_rtcp;
+    rtcp->highest = th_change_hold(change, marks, TH_MARK_RTCP, 0);
+    rtcp->floor = th_change_hold(change, marks, TH_MARK_TOTAL, TH_KEY_MARK_RTCP_FLOOR);
     for (unsigned i = 0; i < TH_RTCP_SOURCES; i++)
-        marks->sources[i] =
-            th_change_hold(change, book, TH_MARK_TOTAL, TH_KEY_MARK_RTCP_SOURCES + i);
+        rtcp->sources[i] =
+            th_change_hold(change, marks, TH_MARK_TOTAL, TH_KEY_MARK_RTCP_SOURCES + i);
 }
 
 /* RFC 4568 6.1: the MKI is a number, and stands on the wire with its high byte first. */
@@ -47,23 +53,23 @@ static void plan_keys(struct th_change *change)
 {
     const struct th_peer_request *request = &change->request;
     const struct th_peer_spec *spec = request->spec;
-    const struct th_member *member = change->member;
+    const struct th_control_peer *control_peer = change->control_peer;
     struct th_update *update = &change->update;
     struct th_crypto *crypto = th_datapath_crypto(change->tables->datapath);
-    if (request->rx_book != member->rx_book) {
+    if (request->rx_marks != control_peer->rx_marks) {
         th_layer_init(&update->rx, crypto, spec->suite, spec->rx_key);
         update->rx_total =
-            th_change_hold(change, request->rx_book, TH_MARK_TOTAL, TH_KEY_MARK_PACKETS);
+            th_change_hold(change, request->rx_marks, TH_MARK_TOTAL, TH_KEY_MARK_PACKETS);
         hold_rtcp_marks(change);
-        if (member->rx_book)
+        if (control_peer->rx_marks)
             update->old_key = th_change_alloc(change, sizeof(*update->old_key));
     }
-    if (request->tx_book != member->tx_book) {
-        th_book_allow_forgetting(request->tx_book);
+    if (request->tx_marks != control_peer->tx_marks) {
+        th_key_marks_allow_forgetting(request->tx_marks);
         th_layer_init(&update->tx, crypto, spec->suite, spec->tx_key);
         update->usage.total =
-            th_change_hold(change, request->tx_book, TH_MARK_TOTAL, TH_KEY_MARK_PACKETS);
-        update->usage.rtcp = th_change_hold(change, request->tx_book, TH_MARK_RTCP, 0);
+            th_change_hold(change, request->tx_marks, TH_MARK_TOTAL, TH_KEY_MARK_PACKETS);
+        update->usage.rtcp = th_change_hold(change, request->tx_marks, TH_MARK_RTCP, 0);
     }
 }
 
@@ -73,19 +79,19 @@ static void plan_settings(struct th_change *change)
     const struct th_peer_spec *spec = request->spec;
     struct th_update *update = &change->update;
     enum th_family family = th_address_family(&request->address);
-    if (th_suite_is_double(spec->suite) != change->member->peer.is_double)
+    const struct th_peer_spec *old = change->control_peer->spec;
+    if (old && !th_can_change_suite(old->suite, spec->suite))
         th_change_refuse(
             change, 409, "suite_mismatch", "suite",
             "a peer cannot change between a double and a single suite; delete it first");
-    if (th_address_is_set(&request->address) &&
-        !th_address_is_set(&change->tables->datapath->port->local.address[family]))
+    if (!th_can_reach(&change->tables->datapath->port->local, &request->address))
         th_change_refuse(change, 400, "invalid", "address", "port.listen has no %s address",
                          family == TH_IPV4 ? "IPv4" : "IPv6");
     if (change->failed)
         return;
     update->destination = th_destination(change->tables, &request->address, request->mac);
     update->ekt = spec->ekt;
-    update->roaming = spec->roaming || !th_address_is_set(&request->address);
+    update->roaming = th_may_roam(spec, &request->address);
     update->is_relay = spec->relay;
     update->max_layer = spec->max_layer;
     update->learn_ssrcs = spec->learn_ssrcs;
@@ -110,23 +116,23 @@ static struct th_change *begin(struct th_tables *tables, struct th_error *error)
 /* What putting and removing share. */
 static int plan(struct th_change *change, struct th_change **result)
 {
-    struct th_member *member = change->member;
-    if (member && !change->failed) {
-        change->update.peer = &member->peer;
-        change->old_extmap = member->peer.extmap;
+    struct th_control_peer *control_peer = change->control_peer;
+    if (control_peer && !change->failed) {
+        change->update.peer = &control_peer->peer;
+        change->old_extmap = control_peer->peer.extmap;
         release_keys(change);
-        if (member->peer.twcc != change->update.twcc)
-            th_change_retire(change, NULL, member->peer.twcc);
+        if (control_peer->peer.twcc != change->update.twcc)
+            th_change_retire(change, NULL, control_peer->peer.twcc);
         th_plan_streams(change);
         if (change->update.rx_total)
             change->update.rx_rtcp.has_ended_streams =
-                th_book_has_unheld(change->request.rx_book, TH_MARK_RTCP);
+                th_key_marks_has_unheld(change->request.rx_marks, TH_MARK_RTCP);
     }
     if (!change->failed)
         th_plan_routes(change);
     if (!change->failed)
         th_plan_legs(change);
-    if (change->failed || !member) {
+    if (change->failed || !control_peer) {
         th_change_abort(change);
         return -EINVAL;
     }
@@ -134,20 +140,20 @@ static int plan(struct th_change *change, struct th_change **result)
     return 0;
 }
 
-static struct th_member *new_member(struct th_change *change, struct th_room *room)
+static struct th_control_peer *new_peer(struct th_change *change, struct th_room *room)
 {
-    struct th_hall *hall = th_hall_of(room);
-    if (hall->last_serial == UINT32_MAX)
+    struct th_control_room *control_room = th_control_room_of(room);
+    if (control_room->last_serial == UINT32_MAX)
         th_change_refuse(change, 409, "limit", NULL,
                          "this room has had 2^32 peers; use a new room");
-    struct th_member *member = th_change_alloc_from(change, &change->tables->members);
-    if (member) {
-        member->peer.id = change->request.id;
-        member->peer.room = room;
-        member->peer.serial = ++hall->last_serial;
-        member->peer.is_double = th_suite_is_double(change->request.spec->suite);
+    struct th_control_peer *control_peer = th_change_alloc_from(change, &change->tables->peers);
+    if (control_peer) {
+        control_peer->peer.id = change->request.id;
+        control_peer->peer.room = room;
+        control_peer->peer.serial = ++control_room->last_serial;
+        control_peer->peer.is_double = th_suite_is_double(change->request.spec->suite);
     }
-    return member;
+    return control_peer;
 }
 
 int th_tables_put_peer(struct th_tables *tables, struct th_room *room, struct th_peer **peer,
@@ -156,12 +162,12 @@ int th_tables_put_peer(struct th_tables *tables, struct th_room *room, struct th
 {
     struct th_change *planned = begin(tables, error);
     planned->request = *request;
-    planned->member = *peer ? th_member_of(*peer) : new_member(planned, room);
-    if (planned->member)
+    planned->control_peer = *peer ? th_control_peer_of(*peer) : new_peer(planned, room);
+    if (planned->control_peer)
         plan_settings(planned);
     int result = plan(planned, change);
     if (result == 0)
-        *peer = &(*change)->member->peer;
+        *peer = &(*change)->control_peer->peer;
     return result;
 }
 
@@ -169,8 +175,8 @@ int th_tables_remove_peer(struct th_tables *tables, struct th_peer *peer, struct
                           struct th_error *error)
 {
     struct th_change *planned = begin(tables, error);
-    planned->member = th_member_of(peer);
+    planned->control_peer = th_control_peer_of(peer);
     planned->update.removing = true;
-    th_change_retire(planned, &tables->members, planned->member);
+    th_change_retire(planned, &tables->peers, planned->control_peer);
     return plan(planned, change);
 }

@@ -1,7 +1,9 @@
 /* What a worker knows of a peer, for the API. */
 #include <stdlib.h>
 
-#include "control/tables/internal.h"
+#include "control/tables/context.h"
+#include "control/tables/legs.h"
+#include "control/tables/tables.h"
 
 struct stream_row {
     const struct th_stream *stream;
@@ -14,7 +16,7 @@ struct stream_row {
 };
 
 /* The control core lists the streams, its own first, and the worker fills in the rest. */
-struct report {
+struct peer_report {
     struct th_peer *peer;
     struct th_downlink downlink;
     struct th_unknown_ssrcs unknown;
@@ -34,7 +36,7 @@ void th_tables_peer_counts(const struct th_peer *peer, struct th_peer_counts *co
 
 static void list_stream(void *context, struct th_stream *stream)
 {
-    struct report *report = context;
+    struct peer_report *report = context;
     if (stream->peer != report->peer && !th_leg_find(stream, report->peer))
         return;
     if (report->rows)
@@ -42,9 +44,9 @@ static void list_stream(void *context, struct th_stream *stream)
     report->count++;
 }
 
-static void list_streams(const struct th_tables *tables, struct report *report)
+static void list_streams(const struct th_tables *tables, struct peer_report *report)
 {
-    const struct th_peer_spec *spec = th_member_of(report->peer)->spec;
+    const struct th_peer_spec *spec = th_control_peer_of(report->peer)->spec;
     report->count = 0;
     for (uint32_t i = 0; i < spec->stream_count; i++)
         list_stream(report, report->peer->streams[i]);
@@ -54,7 +56,7 @@ static void list_streams(const struct th_tables *tables, struct report *report)
 static void fill(struct th_worker *worker, void *argument)
 {
     (void)worker;
-    struct report *report = argument;
+    struct peer_report *report = argument;
     report->downlink = report->peer->downlink;
     report->unknown = report->peer->unknown;
     for (struct stream_row *row = report->rows; row < report->rows + report->count; row++) {
@@ -94,7 +96,7 @@ static void add_no_effect(json_t *item, const struct th_stream *stream, const st
 }
 
 /* The uplink's figures are those of its worst stream. */
-static void add_streams(json_t *json, const struct report *report)
+static void add_streams(json_t *json, const struct peer_report *report)
 {
     json_t *streams = json_array();
     json_t *subscriptions = json_array();
@@ -127,7 +129,7 @@ static void add_streams(json_t *json, const struct report *report)
     json_object_set_new(json, "subscriptions", subscriptions);
 }
 
-static json_t *describe(const struct report *report)
+static json_t *describe(const struct peer_report *report)
 {
     const struct th_downlink *downlink = &report->downlink;
     struct th_peer_counts counts;
@@ -156,7 +158,7 @@ static json_t *describe(const struct report *report)
 
 json_t *th_tables_peer_report(struct th_tables *tables, struct th_peer *peer)
 {
-    struct report report = {.peer = peer};
+    struct peer_report report = {.peer = peer};
     list_streams(tables, &report);
     report.rows = calloc(report.count + 1, sizeof(*report.rows));
     if (!report.rows)

@@ -1,11 +1,13 @@
-/* Preparing a change to the streams that a peer publishes. */
+#include "control/tables/streams.h"
+
 #include <stdio.h>
 
-#include "control/tables/internal.h"
+#include "control/tables/context.h"
+#include "control/tables/routes.h"
 
 static struct th_stream *find_old(const struct th_change *change, uint32_t ssrc, enum th_role role)
 {
-    const struct th_peer *peer = &change->member->peer;
+    const struct th_peer *peer = &change->control_peer->peer;
     struct th_stream *stream = th_room_stream(change->tables->datapath->routes, peer->room, ssrc);
     /* A probe is not known to the room, and comes last. */
     if (role == TH_ROLE_PROBE)
@@ -15,10 +17,8 @@ static struct th_stream *find_old(const struct th_change *change, uint32_t ssrc,
 
 static void check_unique(struct th_change *change, uint32_t ssrc, const struct th_stream_spec *spec)
 {
-    const struct th_peer *peer = &change->member->peer;
-    const struct th_stream *taken =
-        th_room_stream(change->tables->datapath->routes, peer->room, ssrc);
-    if (taken && taken->peer != peer) {
+    const struct th_room *room = change->control_peer->peer.room;
+    if (th_route_is_full(change, TH_ROUTE_ROOM, th_route_room_key(room, ssrc))) {
         char field[40];
         snprintf(field, sizeof(field), "publish[%td].ssrc", spec - change->request.spec->streams);
         th_change_refuse(change, 409, "ssrc_in_use", field,
@@ -44,16 +44,16 @@ static struct th_stream_edit *add_edit(struct th_change *change, enum th_edit ki
 static void hold_marks(struct th_change *change, struct th_stream_edit *edit)
 {
     uint32_t ssrc = edit->stream->ssrc;
-    edit->mark = th_change_hold(change, change->request.rx_book, TH_MARK_RTP, ssrc);
+    edit->mark = th_change_hold(change, change->request.rx_marks, TH_MARK_RTP, ssrc);
     if (ssrc != 0)
-        edit->rtcp_mark = th_change_hold(change, change->request.rx_book, TH_MARK_RTCP, ssrc);
+        edit->rtcp_mark = th_change_hold(change, change->request.rx_marks, TH_MARK_RTCP, ssrc);
 }
 
 static void release_marks(struct th_change *change, const struct th_stream *stream)
 {
-    th_change_release(change, change->member->rx_book, TH_MARK_RTP, stream->ssrc);
+    th_change_release(change, change->control_peer->rx_marks, TH_MARK_RTP, stream->ssrc);
     if (stream->ssrc != 0)
-        th_change_release(change, change->member->rx_book, TH_MARK_RTCP, stream->ssrc);
+        th_change_release(change, change->control_peer->rx_marks, TH_MARK_RTCP, stream->ssrc);
 }
 
 static bool has_rtx_leg(const struct th_stream *stream)
@@ -75,12 +75,12 @@ static void plan_stream(struct th_change *change, uint32_t ssrc, enum th_role ro
     if (!edit)
         return;
     if (!old) {
-        stream->peer = &change->member->peer;
+        stream->peer = &change->control_peer->peer;
         stream->ssrc = ssrc;
         stream->role = role;
         stream->live = true;
     }
-    bool rekeyed = change->request.rx_book != change->member->rx_book;
+    bool rekeyed = change->request.rx_marks != change->control_peer->rx_marks;
     if (!old || rekeyed)
         hold_marks(change, edit);
     if (old && rekeyed)
@@ -96,7 +96,7 @@ static void plan_stream(struct th_change *change, uint32_t ssrc, enum th_role ro
 }
 
 /* The first `count` edits are the media streams, in the spec's order. */
-static void relate(struct th_stream_edit *edits, size_t count, bool has_levels)
+static void link_speakers_and_layers(struct th_stream_edit *edits, size_t count, bool has_levels)
 {
     for (size_t i = 0; i < count; i++) {
         struct th_stream_setup *setup = &edits[i].setup;
@@ -134,7 +134,7 @@ static void plan_declared(struct th_change *change)
     }
     if (change->failed)
         return;
-    relate(update->stream_edits, spec->stream_count, update->ids.audio_level);
+    link_speakers_and_layers(update->stream_edits, spec->stream_count, update->ids.audio_level);
 
     bool probes = update->ids.twcc && spec->stream_count;
     for (size_t i = 0; i < update->stream_edit_count; i++)
@@ -159,7 +159,7 @@ static bool is_kept(const struct th_update *update, uint32_t hint, const struct 
 
 void th_plan_streams(struct th_change *change)
 {
-    const struct th_peer *peer = &change->member->peer;
+    const struct th_peer *peer = &change->control_peer->peer;
     if (change->request.spec)
         plan_declared(change);
     for (uint32_t i = 0; i < peer->stream_count && !change->failed; i++) {

@@ -1,9 +1,9 @@
 /* The tables as a whole, their rooms, and the changes that need no preparing. */
-#include <errno.h>
 #include <limits.h>
 #include <stdlib.h>
 
-#include "control/tables/internal.h"
+#include "control/tables/context.h"
+#include "control/tables/tables.h"
 #include "datapath/ingress/undeclared.h"
 #include "datapath/selection/speakers.h"
 #include "datapath/worker/command.h"
@@ -15,29 +15,11 @@ struct th_tables *th_tables_new(struct th_datapath *datapath)
         return NULL;
     memset(tables, 0, sizeof(*tables));
     tables->datapath = datapath;
-    tables->members.size = sizeof(struct th_member);
+    tables->peers.size = sizeof(struct th_control_peer);
     tables->streams.size = sizeof(struct th_stream);
     STAILQ_INIT(&tables->graces);
     STAILQ_INIT(&tables->old_keys);
     return tables;
-}
-
-void th_tables_collect(struct th_tables *tables)
-{
-    struct th_grace *grace;
-    while ((grace = STAILQ_FIRST(&tables->graces)) &&
-           th_datapath_grace_passed(tables->datapath, grace->epoch)) {
-        STAILQ_REMOVE_HEAD(&tables->graces, link);
-        free(grace->routes);
-        free(grace);
-    }
-    /* Acquire: pairs with th_peer_drop_old_key. */
-    struct th_old_key *key;
-    while ((key = STAILQ_FIRST(&tables->old_keys)) &&
-           atomic_load_explicit(&key->expired, memory_order_acquire)) {
-        STAILQ_REMOVE_HEAD(&tables->old_keys, link);
-        free(key);
-    }
 }
 
 void th_tables_free(struct th_tables *tables)
@@ -45,22 +27,12 @@ void th_tables_free(struct th_tables *tables)
     if (!tables)
         return;
     th_tables_collect(tables);
-    th_slab_destroy(&tables->members);
+    th_slab_destroy(&tables->peers);
     th_slab_destroy(&tables->streams);
     free(tables);
 }
 
-int th_tables_call(struct th_tables *tables, const struct th_room *room,
-                   void (*run)(struct th_worker *, void *), void *argument, struct th_error *error)
-{
-    int result = th_datapath_call(tables->datapath, room->worker, run, argument);
-    if (result != 0 && error)
-        th_fail(error, 503, "worker_stalled", NULL,
-                "worker %u does not answer; nothing was changed", room->worker);
-    return result;
-}
-
-static unsigned burden(const struct th_tables *tables, unsigned worker)
+static unsigned worker_load(const struct th_tables *tables, unsigned worker)
 {
     return th_datapath_is_stalled(tables->datapath, worker) ? UINT_MAX
                                                             : tables->peer_counts[worker];
@@ -68,23 +40,22 @@ static unsigned burden(const struct th_tables *tables, unsigned worker)
 
 struct th_room *th_tables_new_room(struct th_tables *tables)
 {
-    struct th_hall *hall = calloc(1, sizeof(*hall));
-    if (!hall)
+    struct th_control_room *control_room = calloc(1, sizeof(*control_room));
+    if (!control_room)
         return NULL;
     for (unsigned i = 1; i < th_datapath_workers(tables->datapath); i++) {
-        if (burden(tables, i) < burden(tables, hall->room.worker))
-            hall->room.worker = i;
+        if (worker_load(tables, i) < worker_load(tables, control_room->room.worker))
+            control_room->room.worker = i;
     }
-    TAILQ_INIT(&hall->room.candidates);
-    TAILQ_INIT(&hall->publishers);
-    TAILQ_INIT(&hall->subscribers);
-    return &hall->room;
+    TAILQ_INIT(&control_room->room.candidates);
+    TAILQ_INIT(&control_room->publishers);
+    TAILQ_INIT(&control_room->subscribers);
+    return &control_room->room;
 }
 
-void th_tables_free_room(struct th_tables *tables, struct th_room *room)
+void th_tables_free_room(struct th_room *room)
 {
-    (void)tables;
-    free(th_hall_of(room));
+    free(th_control_room_of(room));
 }
 
 unsigned th_tables_room_worker(const struct th_room *room)
@@ -110,19 +81,6 @@ int th_tables_set_room(struct th_tables *tables, struct th_room *room,
     if (memcmp(&room->spec, spec, sizeof(*spec)) == 0)
         return 0;
     return th_tables_call(tables, room, apply_room, &(struct room_setting){room, spec}, error);
-}
-
-struct th_destination th_destination(const struct th_tables *tables,
-                                     const struct th_address *address, const uint8_t *mac)
-{
-    static const uint8_t unknown[TH_MAC_LEN];
-    struct th_destination destination = {.address = *address, .tx_flags = TH_TX_NO_ADDRESS};
-    if (th_address_is_set(address)) {
-        const struct th_port *port = tables->datapath->port;
-        th_path_init(&destination.path, &port->local, address, mac ? mac : unknown);
-        destination.tx_flags = mac || !port->needs_neighbours ? 0 : TH_TX_NO_MAC;
-    }
-    return destination;
 }
 
 struct peer_setting {
@@ -157,11 +115,11 @@ int th_tables_set_capture(struct th_tables *tables, struct th_peer *peer, bool o
     return th_tables_call(tables, peer->room, apply_capture, &setting, NULL);
 }
 
-bool th_tables_is_replay(struct th_peer *peer, const struct th_notice *question)
+bool th_tables_is_replay(struct th_peer *peer, const struct th_notice *notice)
 {
     const struct th_mark *mark =
-        th_book_find(th_member_of(peer)->rx_book, TH_MARK_RTP, question->ssrc);
-    return mark && question->index < th_mark_load(mark);
+        th_key_marks_find(th_control_peer_of(peer)->rx_marks, TH_MARK_RTP, notice->ssrc);
+    return mark && notice->index < th_mark_load(mark);
 }
 
 static void apply_answer(struct th_worker *worker, void *answer)
@@ -169,23 +127,24 @@ static void apply_answer(struct th_worker *worker, void *answer)
     th_undeclared_answer(&worker->ingress, answer);
 }
 
-void th_tables_answer(struct th_tables *tables, struct th_peer *peer,
-                      const struct th_notice *question)
+void th_tables_answer_undeclared(struct th_tables *tables, struct th_peer *peer,
+                                 const struct th_notice *notice)
 {
-    struct th_undeclared_answer answer = {.peer = peer, .question = question};
-    if (!question->rtcp)
+    struct th_undeclared_answer answer = {.peer = peer, .question = notice};
+    if (!notice->rtcp)
         answer.refusal =
-            th_tables_is_replay(peer, question) ? TH_DROP_REPLAY : TH_DROP_UNKNOWN_STREAM;
-    else if (question->ssrc != 0)
+            th_tables_is_replay(peer, notice) ? TH_DROP_REPLAY : TH_DROP_UNKNOWN_STREAM;
+    else if (notice->ssrc != 0)
         answer.lookup.mark =
-            th_book_find(th_member_of(peer)->rx_book, TH_MARK_RTCP, question->ssrc);
+            th_key_marks_find(th_control_peer_of(peer)->rx_marks, TH_MARK_RTCP, notice->ssrc);
     th_tables_call(tables, peer->room, apply_answer, &answer, NULL);
 }
 
-bool th_tables_key_is_wearing(struct th_peer *peer, bool tx)
+bool th_tables_key_near_limit(struct th_peer *peer, bool tx)
 {
-    const struct th_member *member = th_member_of(peer);
-    uint64_t lifetime = (tx ? member->spec->tx_params : member->spec->rx_params).lifetime;
-    return th_book_is_filling(tx ? member->tx_book : member->rx_book) ||
+    const struct th_control_peer *control_peer = th_control_peer_of(peer);
+    uint64_t lifetime =
+        (tx ? control_peer->spec->tx_params : control_peer->spec->rx_params).lifetime;
+    return th_key_marks_half_full(tx ? control_peer->tx_marks : control_peer->rx_marks) ||
            (lifetime && th_mark_load(tx ? peer->usage.total : peer->rx_total) > lifetime / 2);
 }

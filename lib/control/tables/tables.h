@@ -7,8 +7,7 @@
  */
 #pragma once
 
-#include "control/config/spec.h"
-#include "control/state/ledger.h"
+#include "control/tables/request.h"
 #include "datapath/datapath.h"
 
 struct th_change;
@@ -23,20 +22,10 @@ void th_tables_free(struct th_tables *tables);
 /* A room belongs to one worker, the one with the fewest peers when it is made. NULL: no memory. */
 struct th_room *th_tables_new_room(struct th_tables *tables);
 /* It must have no peer. */
-void th_tables_free_room(struct th_tables *tables, struct th_room *room);
+void th_tables_free_room(struct th_room *room);
 unsigned th_tables_room_worker(const struct th_room *room);
 int th_tables_set_room(struct th_tables *tables, struct th_room *room,
                        const struct th_room_spec *spec, struct th_error *error);
-
-/* The spec and the books must last until a later committed change replaces or removes them. */
-struct th_peer_request {
-    uint64_t id; /* for notices */
-    const struct th_peer_spec *spec;
-    struct th_book *rx_book; /* another book than before means a rekey */
-    struct th_book *tx_book;
-    struct th_address address; /* the spec's, or the learned one; may be unset */
-    const uint8_t *mac;        /* of the next hop, or NULL while that is not known */
-};
 
 /* `*peer` is NULL for a new peer, and is then set; that handle is void if the change fails. */
 int th_tables_put_peer(struct th_tables *tables, struct th_room *room, struct th_peer **peer,
@@ -58,13 +47,13 @@ int th_tables_set_mac(struct th_tables *tables, struct th_peer *peer, const uint
 int th_tables_set_capture(struct th_tables *tables, struct th_peer *peer, bool on);
 
 /* Whether the RTP packet of a TH_NOTICE_UNDECLARED came before, while its SSRC was a stream. */
-bool th_tables_is_replay(struct th_peer *peer, const struct th_notice *question);
+bool th_tables_is_replay(struct th_peer *peer, const struct th_notice *notice);
 /* Ends the wait of that notice's packet, unless its SSRC has become a stream, which ends it too. */
-void th_tables_answer(struct th_tables *tables, struct th_peer *peer,
-                      const struct th_notice *question);
+void th_tables_answer_undeclared(struct th_tables *tables, struct th_peer *peer,
+                                 const struct th_notice *notice);
 
 /* Whether one of its keys has used half of its declared lifetime, or of the SSRCs it can have. */
-bool th_tables_key_is_wearing(struct th_peer *peer, bool tx);
+bool th_tables_key_near_limit(struct th_peer *peer, bool tx);
 
 /* Authentic packets from the peer, RTCP included, and packets to it. Cheap; asks no worker. */
 struct th_peer_counts {

@@ -5,6 +5,7 @@
 
 #include "../registry/scratch.h"
 #include "control/link/link.h"
+#include "control/state/open.h"
 
 /* The fake clock starts at a multiple of this, so that every run has the same timers. */
 #define CLOCK_PERIOD (TH_WHEEL_SLOTS * TH_SECOND)

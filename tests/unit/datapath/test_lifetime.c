@@ -2,7 +2,7 @@
 #include <malloc.h>
 #include <sanitizer/asan_interface.h>
 
-#include "control/tables/internal.h"
+#include "control/tables/control_peer.h"
 #include "datapath/ingress/rx_key.h"
 #include "party.h"
 
@@ -31,12 +31,12 @@ static void test_srtp_to_a_peer_stops_and_is_reported(void)
 {
     open_stage();
     struct party *to = subscriber("room");
-    struct th_book *book = th_member_of(party_peer(to))->tx_book;
+    struct th_key_marks *marks = th_control_peer_of(party_peer(to))->tx_marks;
     struct th_mark *mark = NULL;
     uint32_t ssrc = to->ssrc + 1;
-    must(th_book_hold(book, TH_MARK_RTP, ssrc, &mark, &fault) == 0);
+    must(th_key_marks_hold(marks, TH_MARK_RTP, ssrc, &mark, &fault) == 0);
     th_mark_store(mark, TH_SRTP_LIMIT - 3);
-    th_book_release(book, TH_MARK_RTP, ssrc);
+    th_key_marks_release(marks, TH_MARK_RTP, ssrc);
     hop_start_at(to->tx, ssrc, UINT32_MAX);
 
     struct party *from = publisher("room", "");

@@ -167,7 +167,7 @@ static void entries_are_refreshed_and_age(void)
     CU_ASSERT_EQUAL(sent.unicasts, 3);
     hear(1, 8, false, false);
     struct th_address hop = hop_of(1);
-    th_neighbours_doubt(table, &hop);
+    th_neighbours_recheck(table, &hop);
     pass(TH_LINK_TICK_MS);
     CU_ASSERT_EQUAL(sent.unicasts, 4);
 }

@@ -17,19 +17,19 @@ struct th_state *open_state(const char *dir, const char *boot_id)
 
 struct th_entry *put_entry(struct th_state *state, struct th_entry *entry, uint64_t n)
 {
-    struct th_book *books[TH_DIRECTIONS] = {0};
+    struct th_key_marks *marks[TH_DIRECTIONS] = {0};
     const uint64_t data[8] = {n};
     if (!entry)
         entry = th_state_new_entry(state);
-    if (th_state_claim(state, 2 * n, &books[TH_RX], &fault) == 0 &&
-        th_state_claim(state, 2 * n + 1, &books[TH_TX], &fault) == 0 &&
-        th_state_stage(state, entry, books, data, sizeof(data), &fault) == 0) {
+    if (th_state_reserve_key(state, 2 * n, &marks[TH_RX], &fault) == 0 &&
+        th_state_reserve_key(state, 2 * n + 1, &marks[TH_TX], &fault) == 0 &&
+        th_state_stage(state, entry, marks, data, sizeof(data), &fault) == 0) {
         th_state_commit(state);
         return entry;
     }
     for (unsigned i = 0; i < TH_DIRECTIONS; i++)
-        if (books[i])
-            th_state_unclaim(books[i]);
+        if (marks[i])
+            th_state_cancel_key(marks[i]);
     if (!entry->size)
         th_state_drop_entry(state, entry);
     return NULL;
@@ -66,23 +66,23 @@ bool keys_are(const struct th_state *state, uint64_t n, enum th_key_status statu
            th_state_key_status(state, 2 * n + 1) == status;
 }
 
-static struct th_mark *hold(struct th_book *book, uint32_t ssrc)
+static struct th_mark *hold(struct th_key_marks *marks, uint32_t ssrc)
 {
     struct th_mark *mark;
-    if (th_book_hold(book, TH_MARK_RTP, ssrc, &mark, &fault))
+    if (th_key_marks_hold(marks, TH_MARK_RTP, ssrc, &mark, &fault))
         abort();
     return mark;
 }
 
-void set_mark(struct th_book *book, uint32_t ssrc, uint64_t value)
+void set_mark(struct th_key_marks *marks, uint32_t ssrc, uint64_t value)
 {
-    th_mark_store(hold(book, ssrc), value);
-    th_book_release(book, TH_MARK_RTP, ssrc);
+    th_mark_store(hold(marks, ssrc), value);
+    th_key_marks_release(marks, TH_MARK_RTP, ssrc);
 }
 
-uint64_t get_mark(struct th_book *book, uint32_t ssrc)
+uint64_t get_mark(struct th_key_marks *marks, uint32_t ssrc)
 {
-    uint64_t value = th_mark_load(hold(book, ssrc));
-    th_book_release(book, TH_MARK_RTP, ssrc);
+    uint64_t value = th_mark_load(hold(marks, ssrc));
+    th_key_marks_release(marks, TH_MARK_RTP, ssrc);
     return value;
 }

@@ -2,7 +2,9 @@
 #pragma once
 
 #include "control/registry/registry.h"
-#include "control/state/store.h"
+#include "control/state/compact.h"
+#include "control/state/open.h"
+#include "control/state/state.h"
 #include "scratch.h"
 #include "unit.h"
 
@@ -21,5 +23,5 @@ int erase_entry(struct th_state *state, struct th_entry *entry);
 struct th_entry *find_entry(const struct th_state *state, uint64_t n);
 bool keys_are(const struct th_state *state, uint64_t n, enum th_key_status status);
 
-void set_mark(struct th_book *book, uint32_t ssrc, uint64_t value);
-uint64_t get_mark(struct th_book *book, uint32_t ssrc);
+void set_mark(struct th_key_marks *marks, uint32_t ssrc, uint64_t value);
+uint64_t get_mark(struct th_key_marks *marks, uint32_t ssrc);

@@ -5,7 +5,7 @@
 
 #define ENTRIES 3
 #define RETIRED 4 /* an entry that was erased */
-#define MARKS 3   /* of each tx book */
+#define MARKS 3   /* of each tx key */
 #define SLOT sizeof(struct th_slot)
 #define USED_SLOTS ((size_t)ENTRIES * (2 + MARKS))
 
@@ -24,7 +24,7 @@ static void make_states(void)
     for (uint64_t n = 1; n <= ENTRIES; n++) {
         struct th_entry *entry = put_entry(state, NULL, n);
         for (uint32_t ssrc = 0; ssrc < MARKS; ssrc++)
-            set_mark(entry->books[TH_TX], ssrc, 1000 * n + ssrc);
+            set_mark(entry->marks[TH_TX], ssrc, 1000 * n + ssrc);
     }
     crashed = scratch_copy(stopped);
     th_state_close(state);
@@ -39,13 +39,13 @@ struct outcome {
 static struct outcome inspect(const char *dir, const char *boot_id)
 {
     struct th_state *state = open_state(dir, boot_id);
-    struct outcome outcome = {.forgotten = th_state_has_forgotten(state)};
+    struct outcome outcome = {.forgotten = th_state_lost_records(state)};
     for (uint64_t n = 1; n <= ENTRIES; n++) {
         struct th_entry *entry = find_entry(state, n);
-        bool alive = entry && entry->books[TH_TX];
+        bool alive = entry && entry->marks[TH_TX];
         CU_ASSERT(keys_are(state, n, alive ? TH_KEY_IN_USE : TH_KEY_RETIRED));
         for (uint32_t ssrc = 0; alive && ssrc < MARKS; ssrc++)
-            CU_ASSERT_EQUAL(get_mark(entry->books[TH_TX], ssrc), 1000 * n + ssrc);
+            CU_ASSERT_EQUAL(get_mark(entry->marks[TH_TX], ssrc), 1000 * n + ssrc);
         outcome.alive += alive;
         if (entry && !alive)
             outcome.refusal = entry->refusal;
@@ -85,7 +85,7 @@ static void power_loss_may_take_all_that_was_not_synced(void)
 {
     const char *dir = scratch_new();
     struct th_state *state = open_state(dir, BOOT);
-    th_state_file_keys(state, (uint64_t[]){2, 3}, 2, &fault);
+    th_state_note_configured_keys(state, (uint64_t[]){2, 3}, 2, &fault);
     const char *synced = scratch_copy(dir);
     put_entry(state, NULL, 1);
     put_entry(state, NULL, 2);
@@ -94,11 +94,11 @@ static void power_loss_may_take_all_that_was_not_synced(void)
     th_state_close(state);
 
     state = open_state(synced, REBOOT);
-    CU_ASSERT(keys_are(state, 1, TH_KEY_RETIRED) && !th_state_has_forgotten(state));
+    CU_ASSERT(keys_are(state, 1, TH_KEY_RETIRED) && !th_state_lost_records(state));
     th_state_close(state);
     state = open_state(marks_written, REBOOT);
     CU_ASSERT(keys_are(state, 1, TH_KEY_RETIRED) && keys_are(state, 2, TH_KEY_RETIRED));
-    CU_ASSERT(!th_state_has_forgotten(state) && put_entry(state, NULL, 3));
+    CU_ASSERT(!th_state_lost_records(state) && put_entry(state, NULL, 3));
     th_state_close(state);
 }
 
@@ -108,7 +108,7 @@ static void a_flipped_bit_in_a_slot_refuses_its_owner(void)
         const char *dir = scratch_copy(crashed);
         scratch_flip(dir, "marks", TH_SLOTS_FIRST * SLOT * 8 + bit);
         struct outcome outcome = judge(dir, BOOT);
-        /* A mark may have turned into one of another book, which then cannot be trusted either. */
+        /* A mark may have turned into one of another key, which then cannot be trusted either. */
         CU_ASSERT(outcome.alive == ENTRIES - 1 || outcome.alive == ENTRIES - 2);
         CU_ASSERT(outcome.refusal == TH_REFUSAL_MARKS && !outcome.forgotten);
     }
@@ -216,12 +216,12 @@ static void forgetting_ends_with_the_keys_in_the_file(void)
     const char *dir = scratch_copy(stopped);
     scratch_unlink(dir, "journal");
     struct th_state *state = open_state(dir, BOOT);
-    CU_ASSERT_EQUAL(th_state_file_keys(state, (uint64_t[]){20, 21}, 2, &fault), 0);
-    CU_ASSERT_EQUAL(th_state_file_keys(state, (uint64_t[]){22, 23}, 2, &fault), 0);
+    CU_ASSERT_EQUAL(th_state_note_configured_keys(state, (uint64_t[]){20, 21}, 2, &fault), 0);
+    CU_ASSERT_EQUAL(th_state_note_configured_keys(state, (uint64_t[]){22, 23}, 2, &fault), 0);
     const char *later = scratch_copy(dir);
     th_state_close(state);
     state = open_state(later, BOOT);
-    CU_ASSERT(!th_state_has_forgotten(state));
+    CU_ASSERT(!th_state_lost_records(state));
     CU_ASSERT(keys_are(state, 10, TH_KEY_RETIRED) && keys_are(state, 11, TH_KEY_NEW));
     th_state_close(state);
 }

@@ -190,7 +190,7 @@ static void format_1_still_opens(void)
 
     const struct th_named_peer *api = th_find_peer(registry, "r", "api");
     CU_ASSERT(api->learned.port == 9 && api->spec->subscribe_all);
-    CU_ASSERT_EQUAL(get_mark(api->entry->books[TH_TX], 77), 123456789);
+    CU_ASSERT_EQUAL(get_mark(api->entry->marks[TH_TX], 77), 123456789);
     CU_ASSERT(failed_with(put("r", "c", peer_with(3, 9, "")), "key_reused", "rx_key"));
     CU_ASSERT(failed_with(put("r", "c", peer_with(9, 6, "")), "key_reused", "tx_key"));
     CU_ASSERT(failed_with(put("r", "c", peer_with(9, 7, "")), "key_reused", "tx_key"));

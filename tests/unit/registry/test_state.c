@@ -41,22 +41,22 @@ static void checksum_is_crc32c(void)
 static void a_mark_has_one_holder(void)
 {
     struct th_state *state = open_state(scratch_new(), BOOT);
-    struct th_book *book = put_entry(state, NULL, 1)->books[TH_TX];
+    struct th_key_marks *marks = put_entry(state, NULL, 1)->marks[TH_TX];
     struct th_mark *mark, *other;
-    CU_ASSERT_FATAL(th_book_hold(book, TH_MARK_RTP, 0, &mark, &fault) == 0);
-    CU_ASSERT_EQUAL(th_book_hold(book, TH_MARK_RTP, 0, &other, &fault), -EBUSY);
-    CU_ASSERT_FATAL(th_book_hold(book, TH_MARK_RTCP, 0, &other, &fault) == 0);
+    CU_ASSERT_FATAL(th_key_marks_hold(marks, TH_MARK_RTP, 0, &mark, &fault) == 0);
+    CU_ASSERT_EQUAL(th_key_marks_hold(marks, TH_MARK_RTP, 0, &other, &fault), -EBUSY);
+    CU_ASSERT_FATAL(th_key_marks_hold(marks, TH_MARK_RTCP, 0, &other, &fault) == 0);
     CU_ASSERT(other != mark && th_mark_valid(mark) && th_mark_load(mark) == 0);
 
     /* The file grows, and the mark stays where it is. */
     for (uint32_t ssrc = 1; ssrc <= 20000; ssrc++)
-        set_mark(book, ssrc, ssrc % 2 ? ssrc : 0);
+        set_mark(marks, ssrc, ssrc % 2 ? ssrc : 0);
     th_mark_store(mark, 77);
-    th_book_release(book, TH_MARK_RTP, 0);
-    CU_ASSERT_EQUAL(get_mark(book, 0), 77);
-    CU_ASSERT_EQUAL(book->count, 10002);
+    th_key_marks_release(marks, TH_MARK_RTP, 0);
+    CU_ASSERT_EQUAL(get_mark(marks, 0), 77);
+    CU_ASSERT_EQUAL(marks->count, 10002);
     for (uint32_t ssrc = 1; ssrc <= 20000; ssrc++)
-        CU_ASSERT_EQUAL(get_mark(book, ssrc), ssrc % 2 ? ssrc : 0);
+        CU_ASSERT_EQUAL(get_mark(marks, ssrc), ssrc % 2 ? ssrc : 0);
     th_state_close(state);
 }
 
@@ -67,7 +67,7 @@ static void survives_a_crash_and_a_clean_reboot(void)
     struct th_entry *entry = put_entry(state, put_entry(state, NULL, 1), 2);
     erase_entry(state, put_entry(state, NULL, 3));
     struct th_mark *mark;
-    CU_ASSERT_FATAL(th_book_hold(entry->books[TH_TX], TH_MARK_RTP, 5, &mark, &fault) == 0);
+    CU_ASSERT_FATAL(th_key_marks_hold(entry->marks[TH_TX], TH_MARK_RTP, 5, &mark, &fault) == 0);
     th_mark_store(mark, UINT64_C(1) << 48);
     const char *crashed = scratch_copy(dir);
     th_state_close(state);
@@ -77,7 +77,7 @@ static void survives_a_crash_and_a_clean_reboot(void)
         state = open_state(cases[i][0], cases[i][1]);
         CU_ASSERT(keys_are(state, 1, TH_KEY_RETIRED) && keys_are(state, 3, TH_KEY_RETIRED));
         CU_ASSERT_FATAL(keys_are(state, 2, TH_KEY_IN_USE));
-        CU_ASSERT_EQUAL(get_mark(find_entry(state, 2)->books[TH_TX], 5), UINT64_C(1) << 48);
+        CU_ASSERT_EQUAL(get_mark(find_entry(state, 2)->marks[TH_TX], 5), UINT64_C(1) << 48);
         CU_ASSERT_EQUAL(state->entries.count, 1);
         th_state_close(state);
     }
@@ -88,15 +88,15 @@ static void a_failed_change_burns_no_key(void)
     const char *dir = scratch_new();
     struct th_state *state = open_state(dir, BOOT);
     struct th_entry *entry = put_entry(state, NULL, 1);
-    struct th_book *books[TH_DIRECTIONS];
-    th_state_claim(state, 4, &books[TH_RX], &fault);
-    th_state_claim(state, 5, &books[TH_TX], &fault);
+    struct th_key_marks *marks[TH_DIRECTIONS];
+    th_state_reserve_key(state, 4, &marks[TH_RX], &fault);
+    th_state_reserve_key(state, 5, &marks[TH_TX], &fault);
     const char *claimed = scratch_copy(dir);
-    CU_ASSERT_EQUAL(th_state_stage(state, entry, books, "x", 1, &fault), 0);
+    CU_ASSERT_EQUAL(th_state_stage(state, entry, marks, "x", 1, &fault), 0);
     const char *staged = scratch_copy(dir);
     th_state_abort(state);
-    th_state_unclaim(books[TH_RX]);
-    th_state_unclaim(books[TH_TX]);
+    th_state_cancel_key(marks[TH_RX]);
+    th_state_cancel_key(marks[TH_TX]);
     const char *aborted = scratch_copy(dir);
     th_state_close(state);
 
@@ -118,14 +118,14 @@ struct progress {
 static void churn(const char *dir, struct progress *progress)
 {
     struct th_state *state = open_state(dir, BOOT);
-    struct th_book *book = find_entry(state, 1)->books[TH_TX];
+    struct th_key_marks *marks = find_entry(state, 1)->marks[TH_TX];
     for (uint64_t n = progress->keys + 2; n < 1000000; n++) {
         struct th_entry *entry = put_entry(state, NULL, n);
         progress->keys = n;
         for (uint32_t ssrc = 0; ssrc < 200; ssrc++)
-            set_mark(book, ssrc + 100, 0);
-        set_mark(entry->books[TH_TX], 1, 1);
-        set_mark(book, 1, n);
+            set_mark(marks, ssrc + 100, 0);
+        set_mark(entry->marks[TH_TX], 1, 1);
+        set_mark(marks, 1, n);
         progress->mark = n;
         erase_entry(state, entry);
         if (n % 16 == 0)
@@ -156,9 +156,9 @@ static void kill_9_at_any_moment_loses_nothing(void)
 
         const char *copy = scratch_copy(dir);
         state = open_state(copy, BOOT);
-        CU_ASSERT_FATAL(keys_are(state, 1, TH_KEY_IN_USE) && !th_state_has_forgotten(state));
-        CU_ASSERT(get_mark(find_entry(state, 1)->books[TH_TX], 1) >= progress->mark);
-        CU_ASSERT_EQUAL(state->ledger.books.count, 2 * state->entries.count);
+        CU_ASSERT_FATAL(keys_are(state, 1, TH_KEY_IN_USE) && !th_state_lost_records(state));
+        CU_ASSERT(get_mark(find_entry(state, 1)->marks[TH_TX], 1) >= progress->mark);
+        CU_ASSERT_EQUAL(state->ledger.keys.count, 2 * state->entries.count);
         CU_ASSERT(!progress->keys || th_state_key_status(state, 2 * progress->keys) != TH_KEY_NEW);
         if (!keys_are(state, progress->keys + 2, TH_KEY_NEW))
             progress->keys += 2;
@@ -173,24 +173,24 @@ static void kill_9_at_any_moment_loses_nothing(void)
 static void a_key_remembers_a_bounded_number_of_ssrcs(void)
 {
     struct th_state *state = open_state(scratch_new(), BOOT);
-    struct th_book *book = put_entry(state, NULL, 1)->books[TH_TX];
+    struct th_key_marks *marks = put_entry(state, NULL, 1)->marks[TH_TX];
     struct th_mark *mark;
-    CU_ASSERT_EQUAL(th_book_hold(book, TH_MARK_TOTAL, 0, &mark, &fault), 0);
-    for (uint32_t ssrc = 0; ssrc < TH_BOOK_SSRCS_MAX; ssrc++)
-        set_mark(book, ssrc, 1);
-    CU_ASSERT(th_book_hold(book, TH_MARK_RTP, TH_BOOK_SSRCS_MAX, &mark, &fault) < 0);
+    CU_ASSERT_EQUAL(th_key_marks_hold(marks, TH_MARK_TOTAL, 0, &mark, &fault), 0);
+    for (uint32_t ssrc = 0; ssrc < TH_KEY_SSRCS_MAX; ssrc++)
+        set_mark(marks, ssrc, 1);
+    CU_ASSERT(th_key_marks_hold(marks, TH_MARK_RTP, TH_KEY_SSRCS_MAX, &mark, &fault) < 0);
     CU_ASSERT_STRING_EQUAL(fault.code, "too_many_ssrcs");
-    CU_ASSERT_EQUAL(th_book_hold(book, TH_MARK_RTP, 7, &mark, &fault), 0);
-    CU_ASSERT_EQUAL(th_book_hold(book, TH_MARK_RTCP, 0, &mark, &fault), 0);
+    CU_ASSERT_EQUAL(th_key_marks_hold(marks, TH_MARK_RTP, 7, &mark, &fault), 0);
+    CU_ASSERT_EQUAL(th_key_marks_hold(marks, TH_MARK_RTCP, 0, &mark, &fault), 0);
     th_state_close(state);
 }
 
-static uint64_t first_index(struct th_book *book, uint32_t ssrc)
+static uint64_t first_index(struct th_key_marks *marks, uint32_t ssrc)
 {
     struct th_mark *mark = NULL;
-    CU_ASSERT_FATAL(th_book_hold(book, TH_MARK_RTP, ssrc, &mark, &fault) == 0);
+    CU_ASSERT_FATAL(th_key_marks_hold(marks, TH_MARK_RTP, ssrc, &mark, &fault) == 0);
     uint64_t value = th_mark_load(mark);
-    th_book_release(book, TH_MARK_RTP, ssrc);
+    th_key_marks_release(marks, TH_MARK_RTP, ssrc);
     return value;
 }
 
@@ -205,30 +205,30 @@ static void a_sending_key_takes_any_number_of_ssrcs_and_repeats_no_index(void)
     struct th_state *state = open_state(dir, BOOT);
     struct th_entry *entry = put_entry(state, NULL, 1);
     uint64_t id = entry->node.key;
-    struct th_book *book = entry->books[TH_TX];
-    th_book_allow_forgetting(book);
+    struct th_key_marks *marks = entry->marks[TH_TX];
+    th_key_marks_allow_forgetting(marks);
     struct th_mark *flowing = NULL;
-    CU_ASSERT_FATAL(th_book_hold(book, TH_MARK_RTP, 0, &flowing, &fault) == 0);
+    CU_ASSERT_FATAL(th_key_marks_hold(marks, TH_MARK_RTP, 0, &flowing, &fault) == 0);
     th_mark_store(flowing, used_by(0));
 
-    const uint32_t count = TH_BOOK_SSRCS_MAX + TH_BOOK_SSRCS_MAX / 3;
+    const uint32_t count = TH_KEY_SSRCS_MAX + TH_KEY_SSRCS_MAX / 3;
     for (uint32_t ssrc = 1; ssrc < count; ssrc++) {
-        if (ssrc == TH_BOOK_SSRCS_MAX - 1)
-            CU_ASSERT(th_book_is_filling(book) && first_index(book, ssrc) == 0);
-        set_mark(book, ssrc, first_index(book, ssrc) + used_by(ssrc));
+        if (ssrc == TH_KEY_SSRCS_MAX - 1)
+            CU_ASSERT(th_key_marks_half_full(marks) && first_index(marks, ssrc) == 0);
+        set_mark(marks, ssrc, first_index(marks, ssrc) + used_by(ssrc));
     }
-    CU_ASSERT(book->ssrcs <= TH_BOOK_SSRCS_MAX && th_mark_load(flowing) == used_by(0));
+    CU_ASSERT(marks->ssrcs <= TH_KEY_SSRCS_MAX && th_mark_load(flowing) == used_by(0));
     th_state_close(state);
 
     state = open_state(dir, BOOT);
-    book = th_state_find(state, id)->books[TH_TX];
-    CU_ASSERT_PTR_NOT_NULL_FATAL(book);
-    th_book_allow_forgetting(book);
+    marks = th_state_find(state, id)->marks[TH_TX];
+    CU_ASSERT_PTR_NOT_NULL_FATAL(marks);
+    th_key_marks_allow_forgetting(marks);
     unsigned repeats = 0;
     for (uint32_t ssrc = 0; ssrc < count; ssrc++)
-        repeats += first_index(book, ssrc) < used_by(ssrc);
+        repeats += first_index(marks, ssrc) < used_by(ssrc);
     CU_ASSERT_EQUAL(repeats, 0);
-    CU_ASSERT(first_index(book, count) < 1000);
+    CU_ASSERT(first_index(marks, count) < 1000);
     th_state_close(state);
 }
 
@@ -236,7 +236,7 @@ static void size_is_bounded_and_file_keys_are_never_forgotten(void)
 {
     const char *dir = scratch_new();
     struct th_state *state = open_state(dir, BOOT);
-    CU_ASSERT_EQUAL(th_state_file_keys(state, (uint64_t[]){2, 3}, 2, &fault), 0);
+    CU_ASSERT_EQUAL(th_state_note_configured_keys(state, (uint64_t[]){2, 3}, 2, &fault), 0);
     struct th_entry *entry = NULL;
     const uint64_t last = TH_RETIRED_MAX / 2 + 12;
     size_t largest = 0;
@@ -283,7 +283,7 @@ static void a_full_disk_stops_only_what_is_new(void)
     if (!disk)
         return;
     struct th_state *state = open_state(disk, BOOT);
-    struct th_book *book = put_entry(state, NULL, 1)->books[TH_TX];
+    struct th_key_marks *marks = put_entry(state, NULL, 1)->marks[TH_TX];
     scratch_fill(disk);
     uint64_t count = 1;
     while (count < 10000 && put_entry(state, NULL, count + 1))
@@ -293,7 +293,7 @@ static void a_full_disk_stops_only_what_is_new(void)
 
     fault.status = 0;
     struct th_mark *mark;
-    for (uint32_t ssrc = 0; th_book_hold(book, TH_MARK_RTP, ssrc, &mark, &fault) == 0; ssrc++)
+    for (uint32_t ssrc = 0; th_key_marks_hold(marks, TH_MARK_RTP, ssrc, &mark, &fault) == 0; ssrc++)
         th_mark_store(mark, 9);
     CU_ASSERT_EQUAL(fault.status, 507);
 
@@ -307,7 +307,7 @@ static void a_full_disk_stops_only_what_is_new(void)
     scratch_unlink(disk, "ballast");
     state = open_state(disk, BOOT);
     CU_ASSERT(keys_are(state, count, TH_KEY_RETIRED));
-    CU_ASSERT_EQUAL(get_mark(find_entry(state, 1)->books[TH_TX], 0), 9);
+    CU_ASSERT_EQUAL(get_mark(find_entry(state, 1)->marks[TH_TX], 0), 9);
     CU_ASSERT_PTR_NOT_NULL(put_entry(state, NULL, count + 1));
     th_state_close(state);
 }

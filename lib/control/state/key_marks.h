@@ -17,16 +17,16 @@
 #include "control/state/slots.h"
 
 /* The SSRCs that one key remembers: a new one every 30 s for a year. */
-#define TH_BOOK_SSRCS_MAX (1U << 20)
+#define TH_KEY_SSRCS_MAX (1U << 20)
 
 #define TH_SLOT_HEAD 3
 
 struct th_ledger {
     struct th_slots slots;
-    struct th_hash books;
+    struct th_hash keys;
 };
 
-struct th_book {
+struct th_key_marks {
     struct th_node node; /* its key is the fingerprint */
     struct th_ledger *ledger;
     uint32_t *cells; /* open addressing: a mark's slot, with the top bit set while it is held */
@@ -60,21 +60,12 @@ static inline uint32_t th_digest_term(uint64_t value)
 }
 
 /* A book with no head yet, or NULL if there is no memory. */
-struct th_book *th_book_new(struct th_ledger *ledger, uint64_t fingerprint);
+struct th_key_marks *th_key_marks_new(struct th_ledger *ledger, uint64_t fingerprint);
 /* These two return 0 or a negative errno. */
-int th_book_make_head(struct th_book *book);
+int th_key_marks_make_head(struct th_key_marks *marks);
 /* Takes on a stored mark, or frees it if it is 0. */
-int th_book_adopt(struct th_book *book, uint32_t slot);
+int th_key_marks_adopt(struct th_key_marks *marks, uint32_t slot);
 /* Frees its slots too. */
-void th_book_erase(struct th_book *book);
+void th_key_marks_erase(struct th_key_marks *marks);
 /* Leaves its slots as they are. */
-void th_book_free(struct th_book *book);
-
-/* The steps of reading the marks file, in order, once the journal's books are made. */
-
-/* The fingerprint in a slot that is a head, or 0. */
-uint64_t th_ledger_head_at(const struct th_ledger *ledger, uint32_t slot);
-/* Gives a head to each book whose marks are all there and undamaged. */
-void th_ledger_audit(struct th_ledger *ledger);
-/* Hands the books that remain their marks, and frees every other slot. Returns 0 or -ENOMEM. */
-int th_ledger_sweep(struct th_ledger *ledger);
+void th_key_marks_free(struct th_key_marks *marks);

@@ -7,7 +7,7 @@
 #include "net/host.h"
 
 /* Returns a descriptor that the caller closes, or a negative errno. */
-int th_overhear_open(unsigned ifindex, uint16_t vlan);
+int th_snoop_open(unsigned ifindex, uint16_t vlan);
 
 /* Reads one frame, if one waits, and says what it claims. */
-bool th_overhear_read(int fd, const struct th_local *local, struct th_mac_binding *claim);
+bool th_snoop_read(int fd, const struct th_local *local, struct th_mac_binding *claim);

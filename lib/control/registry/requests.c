@@ -30,7 +30,7 @@ static int put(struct th_named_peer *peer, struct th_peer_spec *spec, bool trans
         th_peer_spec_free(spec);
         return 0;
     }
-    struct th_version next = th_version_with(peer, spec);
+    struct th_peer_version next = th_peer_version_with(peer, spec);
     next.transient = transient;
     return th_change_peer(peer, &next, error);
 }
@@ -49,8 +49,8 @@ int th_registry_put_peer(struct th_registry *registry, const char *room, const c
 
     bool is_new = !th_registry_peer_spec(registry, room, peer);
     result = is_new ? th_admit(registry, room, registry->totals.peers + 1, error) : 0;
-    struct th_named_room *named_room = result ? NULL : th_name_room(registry, room);
-    struct th_named_peer *named = named_room ? th_name_peer(named_room, peer, NULL) : NULL;
+    struct th_named_room *named_room = result ? NULL : th_ensure_room(registry, room);
+    struct th_named_peer *named = named_room ? th_ensure_peer(named_room, peer, NULL) : NULL;
     if (named) {
         result = put(named, spec, flags & TH_PUT_TRANSIENT, error);
     } else {
@@ -58,7 +58,7 @@ int th_registry_put_peer(struct th_registry *registry, const char *room, const c
         result = result ? result : th_fail_no_memory(error);
     }
     if (named_room)
-        th_settle_room(named_room);
+        th_prune_room(named_room);
     return result ? result : is_new;
 }
 
@@ -67,19 +67,19 @@ int th_registry_delete_peer(struct th_registry *registry, const char *room, cons
 {
     struct th_named_peer *named = th_find_peer(registry, room, peer);
     if (!named || !th_peer_is_refused(named))
-        named = th_need_peer(registry, room, peer, error);
+        named = th_require_peer(registry, room, peer, error);
     if (!named)
         return -EINVAL;
     struct th_named_room *named_room = named->room;
     int result = th_remove_peer(named, "deleted", error);
-    th_settle_room(named_room);
+    th_prune_room(named_room);
     return result;
 }
 
 int th_registry_put_subscription(struct th_registry *registry, const char *room, const char *peer,
                                  uint32_t ssrc, const json_t *json, struct th_error *error)
 {
-    struct th_named_peer *named = th_need_peer(registry, room, peer, error);
+    struct th_named_peer *named = th_require_peer(registry, room, peer, error);
     if (!named)
         return -EINVAL;
     struct th_peer_spec *spec;
@@ -94,13 +94,13 @@ int th_registry_put_room(struct th_registry *registry, const char *room, const j
     int result = th_room_spec_parse(&spec, json, error);
     if (result)
         return result;
-    struct th_named_room *named = th_need_room(registry, room, error);
-    return named ? th_change_room(named, &spec, named->said, error) : -EINVAL;
+    struct th_named_room *named = th_require_room(registry, room, error);
+    return named ? th_change_room(named, &spec, named->file_digest, error) : -EINVAL;
 }
 
 int th_registry_delete_room(struct th_registry *registry, const char *room, struct th_error *error)
 {
-    struct th_named_room *named = th_need_room(registry, room, error);
+    struct th_named_room *named = th_require_room(registry, room, error);
     if (!named)
         return -EINVAL;
     int result = 0;
@@ -110,7 +110,7 @@ int th_registry_delete_room(struct th_registry *registry, const char *room, stru
         if (peer->handle || th_peer_is_refused(peer))
             result = th_remove_peer(peer, "deleted", error);
     }
-    th_settle_room(named);
+    th_prune_room(named);
     return result;
 }
 

@@ -1,4 +1,4 @@
-#include "control/link/overhear.h"
+#include "control/link/snoop.h"
 
 #include <arpa/inet.h>
 #include <errno.h>
@@ -12,7 +12,7 @@
 #define IF_EQUAL(value, skip_if_so, skip_if_not) \
     BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, value, skip_if_so, skip_if_not)
 
-int th_overhear_open(unsigned ifindex, uint16_t vlan)
+int th_snoop_open(unsigned ifindex, uint16_t vlan)
 {
     /* By now the kernel has moved the VLAN tag out of the frame. */
     struct sock_filter code[] = {
@@ -47,7 +47,7 @@ int th_overhear_open(unsigned ifindex, uint16_t vlan)
     return fd;
 }
 
-bool th_overhear_read(int fd, const struct th_local *local, struct th_mac_binding *claim)
+bool th_snoop_read(int fd, const struct th_local *local, struct th_mac_binding *claim)
 {
     uint8_t frame[TH_HOST_FRAME_SIZE];
     uint8_t reply[TH_HOST_FRAME_SIZE];

@@ -1,0 +1,245 @@
+#include "control/registry/conflicts.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "control/registry/keys.h"
+#include "control/tables/rules.h"
+
+enum resource_kind {
+    MASTER_KEY,
+    ROUTE,
+    /* The rest are uses of an SSRC within a room. */
+    PUBLISHED,  /* as media, RTX or FEC */
+    MEDIA,      /* published as media */
+    SUBSCRIBED, /* listed in a subscription */
+    REPAIR,     /* the RTX or FEC SSRC of a subscription under `subscribe: all` */
+};
+
+struct resource_id {
+    enum resource_kind kind;
+    const char *room; /* empty for what all rooms share */
+    uint64_t words[3];
+};
+
+/* Something that peers use, such as a route or an SSRC. */
+struct resource {
+    struct th_node node;
+    struct resource_id id;
+    struct th_declared_peer first_user;
+    const struct th_peer_spec *last_user;
+    unsigned users;
+};
+
+/* The peer that is being added. Only its first fault is reported. */
+struct peer_check {
+    struct th_hash *resources;
+    struct th_declared_peer peer;
+    const struct th_address *address;
+    bool accepted_already;
+    char field[40];
+    struct th_error *error;
+    int result;
+};
+
+static uint64_t hash_id(const struct resource_id *id)
+{
+    uint64_t hash = id->kind;
+    for (size_t i = 0; i < sizeof(id->words) / sizeof(id->words[0]); i++)
+        hash = th_hash_mix(hash + id->words[i]);
+    return th_hash_text(hash, id->room);
+}
+
+static struct resource *find(const struct peer_check *check, struct resource_id id)
+{
+    struct th_node *node = th_hash_find(check->resources, hash_id(&id));
+    for (; node; node = th_hash_find_next(node)) {
+        struct resource *resource = TH_CONTAINER(node, struct resource, node);
+        if (resource->id.kind == id.kind && strcmp(resource->id.room, id.room) == 0 &&
+            memcmp(resource->id.words, id.words, sizeof(id.words)) == 0)
+            return resource;
+    }
+    return NULL;
+}
+
+/* Counts the peer as a user. If `limit` others came before it, returns the first; or else NULL. */
+static const struct th_declared_peer *use(struct peer_check *check, struct resource_id id,
+                                          unsigned limit)
+{
+    struct resource *resource = find(check, id);
+    if (!resource) {
+        resource = malloc(sizeof(*resource));
+        if (!resource) {
+            check->result = check->result ?: th_fail_no_memory(check->error);
+            return NULL;
+        }
+        *resource =
+            (struct resource){.node.key = hash_id(&id), .id = id, .first_user = check->peer};
+        th_hash_add(check->resources, &resource->node);
+    }
+    if (resource->last_user == check->peer.spec)
+        return NULL;
+    if (resource->users >= limit)
+        return &resource->first_user;
+    resource->last_user = check->peer.spec;
+    resource->users++;
+    return NULL;
+}
+
+/* Does nothing if `other` is NULL. */
+static void conflict(struct peer_check *check, const struct th_declared_peer *other,
+                     const char *code, const char *reason)
+{
+    if (other && !check->result && !check->accepted_already)
+        check->result =
+            th_fail(check->error, 409, code, check->field, "conflicts with peer %s in room %s: %s",
+                    other->name, other->room, reason);
+}
+
+/* Subscribers on double and on single suites are kept separately, so that one of each is found. */
+static struct resource_id in_room(const struct peer_check *check, enum resource_kind kind,
+                                  uint32_t ssrc, bool double_subscriber)
+{
+    return (struct resource_id){kind, check->peer.room, {ssrc, double_subscriber}};
+}
+
+/* Checks a media stream against a subscriber that has its SSRC as SUBSCRIBED or as REPAIR. */
+static void check_delivery(struct peer_check *check, const struct th_peer_spec *publisher,
+                           const struct th_peer_spec *subscriber, struct resource_id id,
+                           const struct th_declared_peer *other)
+{
+    const struct th_subscription_spec *listed =
+        th_peer_spec_subscription(subscriber, (uint32_t)id.words[0]);
+    enum th_delivery delivery = th_delivery_of(
+        subscriber, listed, th_suite_is_double(publisher->suite), publisher == subscriber);
+    if (delivery == TH_DELIVERY_OWN_STREAM)
+        conflict(check, other, "invalid", "a peer's own stream is never sent back to it");
+    else if (delivery == TH_DELIVERY_SUITE_MISMATCH)
+        conflict(check, other, "suite_mismatch",
+                 "a stream cannot pass between a double and a single suite");
+    /* The tables meet this one in the ledger, which gives a key's mark for an SSRC to one holder.
+     */
+    else if (delivery == TH_DELIVERY_SENT && id.kind == REPAIR)
+        conflict(check, other, "ssrc_in_use",
+                 "one SSRC cannot bring a subscriber both media and RTX or FEC");
+}
+
+static void add_routes(struct peer_check *check, struct th_route_needs needs)
+{
+    static const char *const reasons[] = {
+        [TH_ROUTE_EXACT] = "too many peers have this address and this SSRC",
+        [TH_ROUTE_SSRC] =
+            "too many peers with no fixed address have this SSRC; give each a random one",
+        [TH_ROUTE_ANY] = "too many peers have neither a fixed address nor an SSRC; set rtcp_ssrc",
+    };
+    for (const struct th_route_need *need = needs.items; need < needs.items + needs.count; need++) {
+        if (!need->required)
+            continue;
+        struct resource_id id = {.kind = ROUTE, .room = ""};
+        memcpy(id.words, need->key.words, sizeof(id.words));
+        conflict(check, use(check, id, th_route_limit(need->kind)), "ambiguous_peer",
+                 reasons[need->kind]);
+    }
+}
+
+static void add_published(struct peer_check *check, uint32_t ssrc, unsigned stream, const char *key)
+{
+    snprintf(check->field, sizeof(check->field), "publish[%u].%s", stream, key);
+    conflict(check,
+             use(check, in_room(check, PUBLISHED, ssrc, false), th_route_limit(TH_ROUTE_ROOM)),
+             "ssrc_in_use", "an SSRC is unique within a room");
+    add_routes(check, th_routes_for_ssrc(check->peer.spec, check->address, ssrc, false));
+}
+
+static void check_subscribers(struct peer_check *check, enum resource_kind kind, uint32_t ssrc)
+{
+    for (int is_double = 0; is_double <= 1; is_double++) {
+        const struct resource *found = find(check, in_room(check, kind, ssrc, is_double));
+        if (found)
+            check_delivery(check, check->peer.spec, found->first_user.spec, found->id,
+                           &found->first_user);
+    }
+}
+
+static void add_streams(struct peer_check *check)
+{
+    const struct th_peer_spec *spec = check->peer.spec;
+    for (unsigned i = 0; i < spec->stream_count; i++) {
+        const struct th_stream_spec *stream = &spec->streams[i];
+        add_published(check, stream->ssrc, i, "ssrc");
+        check_subscribers(check, SUBSCRIBED, stream->ssrc);
+        check_subscribers(check, REPAIR, stream->ssrc);
+        use(check, in_room(check, MEDIA, stream->ssrc, false), 1);
+        if (stream->rtx.present)
+            add_published(check, stream->rtx.ssrc, i, "rtx.ssrc");
+        if (stream->fec.present)
+            add_published(check, stream->fec.ssrc, i, "fec.ssrc");
+    }
+    snprintf(check->field, sizeof(check->field), "rtcp_ssrc");
+    if (spec->has_rtcp_ssrc)
+        add_routes(check, th_routes_for_ssrc(spec, check->address, spec->rtcp_ssrc, false));
+    add_routes(check, th_routes_for_undeclared(spec, check->address));
+}
+
+static void add_received(struct peer_check *check, enum resource_kind kind, uint32_t ssrc)
+{
+    const struct th_peer_spec *spec = check->peer.spec;
+    struct resource_id id = in_room(check, kind, ssrc, th_suite_is_double(spec->suite));
+    const struct resource *media = find(check, in_room(check, MEDIA, ssrc, false));
+    if (media)
+        check_delivery(check, media->first_user.spec, spec, id, &media->first_user);
+    use(check, id, 1);
+}
+
+static void add_subscriptions(struct peer_check *check)
+{
+    const struct th_peer_spec *spec = check->peer.spec;
+    snprintf(check->field, sizeof(check->field), spec->subscribe_all ? "overrides" : "subscribe");
+    for (unsigned i = 0; i < spec->subscription_count; i++) {
+        const struct th_subscription_spec *subscription = &spec->subscriptions[i];
+        const struct th_subscription_options *options = subscription->options;
+        if (subscription->excluded)
+            continue;
+        add_received(check, SUBSCRIBED, subscription->ssrc);
+        if (spec->subscribe_all && options && options->rtx.present)
+            add_received(check, REPAIR, options->rtx.ssrc);
+        if (spec->subscribe_all && options && options->fec.present)
+            add_received(check, REPAIR, options->fec.ssrc);
+    }
+}
+
+static void add_keys(struct peer_check *check, const uint64_t fingerprints[TH_DIRECTIONS])
+{
+    for (unsigned i = 0; i < TH_DIRECTIONS; i++) {
+        snprintf(check->field, sizeof(check->field), "%s", th_key_fields[i]);
+        conflict(check, use(check, (struct resource_id){MASTER_KEY, "", {fingerprints[i]}}, 1),
+                 "key_reused",
+                 "a key serves one direction of one peer; make new keys with `twinhop keygen`");
+    }
+}
+
+int th_conflicts_add(struct th_conflicts *conflicts, struct th_declared_peer peer,
+                     const struct th_address *address, const uint64_t *fingerprints,
+                     struct th_error *error)
+{
+    struct peer_check check = {.resources = &conflicts->resources,
+                               .peer = peer,
+                               .address = address,
+                               .accepted_already = !fingerprints,
+                               .error = error};
+    if (fingerprints)
+        add_keys(&check, fingerprints);
+    add_streams(&check);
+    add_subscriptions(&check);
+    return check.result;
+}
+
+void th_conflicts_free(struct th_conflicts *conflicts)
+{
+    struct th_hash *resources = &conflicts->resources;
+    for (struct th_node *node = th_hash_walk(resources, NULL), *next; node; node = next) {
+        next = th_hash_walk(resources, node);
+        free(TH_CONTAINER(node, struct resource, node));
+    }
+    th_hash_free(resources);
+}

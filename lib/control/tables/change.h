@@ -1,0 +1,53 @@
+/* A change that is being prepared, and the resources that it takes or replaces. */
+#pragma once
+
+#include "control/tables/control_peer.h"
+#include "control/tables/request.h"
+#include "control/tables/slab.h"
+#include "datapath/worker/update.h"
+
+/* Something to free or to release, once it is known how the change ends. */
+struct th_cleanup {
+    void *object; /* memory, or a book */
+    struct th_slab *slab;
+    bool is_mark;
+    bool on_commit; /* else on abort */
+    enum th_mark_kind kind;
+    uint32_t ssrc;
+};
+
+struct th_change {
+    struct th_update update;
+    struct th_tables *tables;
+    struct th_control_peer *control_peer;
+    struct th_peer_request request; /* its spec is NULL when the peer is removed */
+    struct th_error *error;
+    bool failed; /* `error` is filled in, and every further step does nothing */
+    struct th_grace *grace;
+    const struct th_extmap *old_extmap;
+    struct th_cleanup *cleanups;
+    size_t cleanup_count;
+};
+
+/* The steps of preparing. After a failure they return NULL or false. */
+#define th_change_refuse(change, ...) \
+    ((change)->failed = (change)->failed || th_fail((change)->error, __VA_ARGS__) != 0)
+
+/* Returns `memory`, and refuses the change if that is NULL. */
+void *th_change_or_refuse(struct th_change *change, void *memory);
+/* Zeroed, aligned to a cache line if its size is a multiple of one, and freed on abort. */
+void *th_change_alloc(struct th_change *change, size_t size);
+void *th_change_alloc_from(struct th_change *change, struct th_slab *slab);
+/* Frees it on commit. `slab` is NULL for th_change_alloc's memory, and `object` may be NULL. */
+void th_change_retire(struct th_change *change, struct th_slab *slab, void *object);
+/* Makes room for one more in an array that lasts as long as the change, and returns it zeroed. */
+void *th_change_append(struct th_change *change, void *array, size_t *count, size_t size);
+
+/* Held now and released on abort; released on commit. */
+struct th_mark *th_change_hold(struct th_change *change, struct th_key_marks *marks,
+                               enum th_mark_kind kind, uint32_t ssrc);
+void th_change_release(struct th_change *change, struct th_key_marks *marks, enum th_mark_kind kind,
+                       uint32_t ssrc);
+
+/* Runs the cleanups that belong to this outcome, and wipes the change for the next one. */
+void th_change_finish(struct th_change *change, bool committed);
