@@ -6,6 +6,8 @@
 
 #include "datapath/datapath.h"
 #include "engine.h"
+#include "port/open/eal.h"
+#include "port/open/open.h"
 
 #define RING_SLOTS 1024
 #define SAMPLE_SPACING 8191
@@ -20,8 +22,8 @@ static struct {
 } nic;
 
 /*
- * The driver's own burst, then what a NIC's driver does when frames have left: it gives their mbufs
- * back to the pool. Both are part of the relay's time.
+ * Runs the port's own transmit burst. It then returns the mbufs to the pool, as a NIC's driver does
+ * when frames have left. Both steps are part of the relay's time.
  */
 static uint16_t transmit(struct th_port *port, unsigned queue, struct rte_mbuf **frames,
                          uint16_t count)

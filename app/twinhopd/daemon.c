@@ -11,10 +11,11 @@
 #include "control/state/open.h"
 #include "crypto/crypto.h"
 #include "log/log.h"
-#include "port/port.h"
+#include "port/open/eal.h"
+#include "port/open/open.h"
 #include "process.h"
 
-/* In the order of starting. */
+/* The members are in the order in which they are started. */
 struct daemon {
     struct th_config *config;
     int signal_fd;
@@ -229,7 +230,7 @@ static void stop(struct daemon *daemon)
         event_free(daemon->notices);
     if (daemon->signals)
         event_free(daemon->signals);
-    /* The API listens to the registry, and hears of the peers that this removes. */
+    /* WebRTC goes first, so that the API still hears from the registry of the peers it removes. */
     th_webrtc_free(daemon->webrtc);
     th_api_free(daemon->api);
     if (daemon->workers_started)

@@ -1,5 +1,4 @@
-/* One AES decryption on AES-NI, from the round keys that AES-GCM already has. */
-#include "crypto/driver.h"
+#include "crypto/aes_decrypt.h"
 
 #include <wmmintrin.h>
 

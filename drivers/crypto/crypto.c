@@ -1,12 +1,18 @@
 /* Chooses a crypto driver, and hands out its engine only once it has passed the self-test. */
-#include "crypto/driver.h"
+#include "crypto/crypto.h"
 
 #include <stdlib.h>
 #include <string.h>
 
+#include "crypto/ipsec_mb.h"
+#include "crypto/ipsec_mb_isolate.h"
+#include "crypto/openssl.h"
+#include "crypto/self_test.h"
+#include "crypto/vaes.h"
+
 static const struct driver {
     const char *name;
-    struct th_crypto *(*make)(enum th_isa cap, const char **why);
+    th_crypto_driver_fn *make;
 } drivers[] = {
     {"ipsec-mb", th_ipsec_mb_new},
     {"openssl", th_openssl_new},
@@ -41,15 +47,15 @@ static bool read_isa_cap(enum th_isa *cap)
     return false;
 }
 
-struct th_crypto *th_crypto_new(const char *driver, const char **why)
+struct th_crypto *th_crypto_new(const char *driver, const char **reason)
 {
     const char *unwanted;
     enum th_isa cap;
 
-    if (!why)
-        why = &unwanted;
+    if (!reason)
+        reason = &unwanted;
     if (!read_isa_cap(&cap)) {
-        *why = "TWINHOP_ISA must be none, sse, avx, avx2 or avx512";
+        *reason = "TWINHOP_ISA must be none, sse, avx, avx2 or avx512";
         return NULL;
     }
     if (!driver)
@@ -57,13 +63,13 @@ struct th_crypto *th_crypto_new(const char *driver, const char **why)
 
     const struct driver *found = find_driver(driver);
     if (!found) {
-        *why = "unknown crypto driver; choose ipsec-mb, openssl or vaes";
+        *reason = "unknown crypto driver; choose ipsec-mb, openssl or vaes";
         return NULL;
     }
-    struct th_crypto *crypto = found->make(cap, why);
+    struct th_crypto *crypto = found->make(cap, reason);
     if (crypto && !th_crypto_self_test(crypto)) {
         th_crypto_free(crypto);
-        *why = "the crypto driver failed its known-answer test";
+        *reason = "the crypto driver failed its known-answer test";
         return NULL;
     }
     return crypto;
@@ -73,6 +79,11 @@ void th_crypto_free(struct th_crypto *crypto)
 {
     if (crypto)
         crypto->destroy(crypto);
+}
+
+bool th_crypto_isolate(struct th_crypto *crypto)
+{
+    return th_ipsec_mb_isolate(crypto);
 }
 
 const char *th_crypto_advice(const struct th_crypto *crypto)

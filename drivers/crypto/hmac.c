@@ -1,9 +1,7 @@
-/* HMAC-SHA1 (RFC 2104) for one message at a time. */
-
 /* OpenSSL 3 allocates on every EVP_MAC or EVP_MD restart. Its older SHA-1 calls do not. */
 #define OPENSSL_API_COMPAT 10101
 
-#include "crypto/driver.h"
+#include "crypto/hmac.h"
 
 #include <endian.h>
 #include <openssl/sha.h>

@@ -7,6 +7,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "crypto/aes_decrypt.h"
+#include "crypto/ipsec_mb_batch.h"
+#include "crypto/ipsec_mb_engine.h"
+
 static_assert(sizeof(struct gcm_key_data) <= sizeof(struct th_gcm_key),
               "this ipsec-mb has larger GCM keys: define TH_GCM_KEY_SIZE as their size");
 static_assert(alignof(struct gcm_key_data) <= alignof(struct th_gcm_key),
@@ -18,7 +22,7 @@ static_assert(alignof(struct gcm_key_data) <= alignof(struct th_gcm_key),
 #define HASH_KEYS offsetof(struct gcm_key_data, ghash_keys)
 
 /* The library's code paths, best first. */
-static const struct path {
+static const struct code_path {
     const char *name;
     enum th_isa isa;
     uint64_t features;
@@ -49,12 +53,12 @@ static bool registers_enabled(enum th_isa isa)
     return isa == TH_ISA_SSE || __builtin_cpu_supports("avx");
 }
 
-static const struct path *best_path(enum th_isa cap)
+static const struct code_path *best_path(enum th_isa cap)
 {
     uint64_t features = imb_get_feature_flags();
 
     for (size_t i = 0; i < sizeof(paths) / sizeof(paths[0]); i++) {
-        const struct path *path = &paths[i];
+        const struct code_path *path = &paths[i];
 
         if (path->isa <= cap && (features & path->features) == path->features &&
             registers_enabled(path->isa))
@@ -68,8 +72,8 @@ bool th_ipsec_mb_usable(enum th_isa cap)
     return best_path(cap) != NULL;
 }
 
-/* Later versions arrange their tables differently, so there the whole table is named. */
-static struct th_key_span short_job_hash_keys(const struct path *path)
+/* Later versions arrange their tables differently, so for them the span is the whole table. */
+static struct th_key_span short_job_hash_keys(const struct code_path *path)
 {
     if (imb_get_version() < IMB_VERSION(1, 4, 0))
         return path->hash_keys;
@@ -159,17 +163,17 @@ static void destroy(struct th_crypto *crypto)
     free(engine);
 }
 
-struct th_crypto *th_ipsec_mb_new(enum th_isa cap, const char **why)
+struct th_crypto *th_ipsec_mb_new(enum th_isa cap, const char **reason)
 {
-    const struct path *path = best_path(cap);
+    const struct code_path *path = best_path(cap);
 
     if (!path) {
-        *why = "ipsec-mb needs a CPU with AES-NI, PCLMULQDQ and SSE4.2; expose them to this "
-               "machine, or choose the openssl crypto driver";
+        *reason = "ipsec-mb needs a CPU with AES-NI, PCLMULQDQ and SSE4.2; expose them to this "
+                  "machine, or choose the openssl crypto driver";
         return NULL;
     }
     if (imb_get_version() >= IMB_VERSION(1, 4, 0) && sizeof(struct th_gcm_key) < KEY_SIZE_1_4) {
-        *why =
+        *reason =
             "the installed ipsec-mb has larger keys than the one twinhop was built with; rebuild "
             "twinhop, or choose the openssl crypto driver";
         return NULL;
@@ -179,12 +183,12 @@ struct th_crypto *th_ipsec_mb_new(enum th_isa cap, const char **why)
         engine->manager = alloc_mb_mgr(0);
     if (!engine || !engine->manager) {
         free(engine);
-        *why = "out of memory";
+        *reason = "out of memory";
         return NULL;
     }
     path->init(engine->manager);
     if (engine->manager->imb_errno != 0) {
-        *why = imb_get_strerror(engine->manager->imb_errno);
+        *reason = imb_get_strerror(engine->manager->imb_errno);
         destroy((struct th_crypto *)engine);
         return NULL;
     }

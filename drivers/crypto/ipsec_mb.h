@@ -1,26 +1,7 @@
-/* The ipsec-mb driver's engine, and the operations that ipsec_mb.c puts into it. */
+/* The default driver, on Intel's ipsec-mb library. */
 #pragma once
 
 #include "crypto/driver.h"
 
-#include <intel-ipsec-mb.h>
-
-/* Jobs handed to the library at once: twice its widest SHA-1, which has 16 lanes. */
-#define TH_IPSEC_MB_BATCH 32
-
-struct th_ipsec_mb {
-    struct th_crypto crypto;
-    IMB_MGR *manager;
-    void *own_library; /* from th_crypto_isolate(), or NULL */
-    struct gcm_context_data gcm_scratch;
-    IMB_JOB ctr_batch[TH_IPSEC_MB_BATCH];
-    IMB_JOB hmac_batch[TH_IPSEC_MB_BATCH];
-};
-
-static inline struct th_ipsec_mb *th_ipsec_mb_of(struct th_crypto *crypto)
-{
-    return (struct th_ipsec_mb *)crypto;
-}
-
-/* Adds AES-CTR and HMAC-SHA1, the operations that run as multi-buffer jobs. */
-void th_ipsec_mb_add_batched(struct th_ipsec_mb *engine);
+bool th_ipsec_mb_usable(enum th_isa cap);
+struct th_crypto *th_ipsec_mb_new(enum th_isa cap, const char **reason);

@@ -1,9 +1,10 @@
-/* AES-CTR and HMAC-SHA1 as ipsec-mb's multi-buffer jobs. Its burst calls return when all are done.
- */
-#include "crypto/ipsec_mb.h"
+/* The library's burst calls, which this file uses, return when all of their jobs are done. */
+#include "crypto/ipsec_mb_batch.h"
 
 #include <assert.h>
 #include <string.h>
+
+#include "crypto/hmac.h"
 
 /* The lanes count bytes in 16 bits, and the library refuses an empty message. */
 #define HMAC_MAX_LEN 65534
@@ -72,7 +73,7 @@ static unsigned ctr(struct th_crypto *crypto, struct th_ctr_job *jobs, unsigned 
     unsigned failed = 0;
 
     for (struct th_ctr_job *job = jobs; job < jobs + count; job++) {
-        if (job->len == 0) { /* which the library refuses */
+        if (job->len == 0) { /* The library refuses an empty job. */
             job->ok = true;
             continue;
         }

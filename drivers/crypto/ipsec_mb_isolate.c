@@ -1,12 +1,14 @@
 /*
  * Every AES-GCM call of ipsec-mb 1.3 stores to one global error variable, so threads fight over its
  * cache line even with a manager each. Loading the library again in a link-map namespace gives an
- * engine its own variable, while the code pages stay shared. Version 1.4 no longer stores.
+ * engine its own variable, while the code pages stay shared. Version 1.4 has no such store.
  */
-#include "crypto/ipsec_mb.h"
+#include "crypto/ipsec_mb_isolate.h"
 
 #include <dlfcn.h>
 #include <string.h>
+
+#include "crypto/ipsec_mb_engine.h"
 
 #define GCM_CALLS 4
 
@@ -30,7 +32,7 @@ static aes_gcm_enc_dec_t own_copy_of(struct th_ipsec_mb *engine, aes_gcm_enc_dec
     return (aes_gcm_enc_dec_t)dlsym(engine->own_library, shared.dli_sname);
 }
 
-bool th_crypto_isolate(struct th_crypto *crypto)
+bool th_ipsec_mb_isolate(struct th_crypto *crypto)
 {
     if (!shares_error_variable(crypto))
         return true;

@@ -2,12 +2,14 @@
  * The portable driver. An EVP context holds pointers and cannot be shared, so an "expanded" key is
  * the raw key here, and each job keys one of the engine's contexts anew.
  */
-#include "crypto/driver.h"
+#include "crypto/openssl.h"
 
 #include <limits.h>
 #include <openssl/evp.h>
 #include <stdlib.h>
 #include <string.h>
+
+#include "crypto/hmac.h"
 
 enum {
     AES_128,
@@ -20,16 +22,16 @@ struct cipher {
     bool keyed[KEY_SIZES];
 };
 
-struct engine {
+struct openssl_engine {
     struct th_crypto crypto;
     struct cipher gcm;
     struct cipher ctr;
     struct cipher ecb;
 };
 
-static struct engine *engine_of(struct th_crypto *crypto)
+static struct openssl_engine *engine_of(struct th_crypto *crypto)
 {
-    return (struct engine *)crypto;
+    return (struct openssl_engine *)crypto;
 }
 
 static void gcm_expand(struct th_crypto *crypto, struct th_gcm_key *out, const uint8_t *key,
@@ -170,7 +172,7 @@ static bool hmac_sha1_suffixes(struct th_crypto *crypto, const struct th_hmac_ke
 
 static void destroy(struct th_crypto *crypto)
 {
-    struct engine *engine = engine_of(crypto);
+    struct openssl_engine *engine = engine_of(crypto);
 
     for (int size = 0; size < KEY_SIZES; size++) {
         EVP_CIPHER_CTX_free(engine->gcm.context[size]);
@@ -186,13 +188,13 @@ static bool add_context(EVP_CIPHER_CTX **context, const EVP_CIPHER *algorithm)
     return *context && EVP_CipherInit_ex2(*context, algorithm, NULL, NULL, 1, NULL);
 }
 
-struct th_crypto *th_openssl_new(enum th_isa cap, const char **why)
+struct th_crypto *th_openssl_new(enum th_isa cap, const char **reason)
 {
-    struct engine *engine = calloc(1, sizeof(*engine));
+    struct openssl_engine *engine = calloc(1, sizeof(*engine));
 
     (void)cap;
     if (!engine) {
-        *why = "out of memory";
+        *reason = "out of memory";
         return NULL;
     }
     engine->crypto = (struct th_crypto){
@@ -217,7 +219,7 @@ struct th_crypto *th_openssl_new(enum th_isa cap, const char **why)
         !add_context(&engine->ecb.context[AES_128], EVP_aes_128_ecb()) ||
         !add_context(&engine->ecb.context[AES_256], EVP_aes_256_ecb())) {
         destroy(&engine->crypto);
-        *why = "OpenSSL does not provide AES-GCM, CTR and ECB; check its provider configuration";
+        *reason = "OpenSSL does not provide AES-GCM, CTR and ECB; check its provider configuration";
         return NULL;
     }
     return &engine->crypto;

@@ -3,10 +3,12 @@
  * bytes `i % 251`, and the answers are OpenSSL's. Published vectors are too short to reach the
  * loops that real packets take; the unit tests run those.
  */
-#include "crypto/driver.h"
+#include "crypto/self_test.h"
 
 #include <endian.h>
 #include <string.h>
+
+#include "crypto/driver.h"
 
 #define MAX_LEN 1219
 #define COUNT(array) (sizeof(array) / sizeof((array)[0]))

@@ -1,10 +1,12 @@
-/* The vaes driver: an ipsec-mb engine whose AES-GCM keys and calls are replaced. */
 #include "crypto/vaes.h"
-
-#include "crypto/vaes_block.h"
 
 #include <assert.h>
 #include <intel-ipsec-mb.h>
+
+#include "crypto/aes_decrypt.h"
+#include "crypto/ipsec_mb.h"
+#include "crypto/vaes_block.h"
+#include "crypto/vaes_gcm.h"
 
 static_assert(sizeof(struct th_vaes_key) <= sizeof(struct th_gcm_key), "the key must fit");
 
@@ -37,7 +39,7 @@ VAES_TARGET static void gcm_expand(struct th_crypto *crypto, struct th_gcm_key *
     unsigned rounds = th_aes_rounds(len);
     struct th_ctr_key schedule;
 
-    /* ipsec-mb's counter-mode key is the plain schedule of FIPS 197. */
+    /* ipsec-mb's counter-mode key is the unmodified schedule of FIPS 197. */
     crypto->ctr_expand(crypto, &schedule, raw, len);
     memcpy(key->round_keys, schedule.bytes, (rounds + 1) * BLOCK);
     explicit_bzero(&schedule, sizeof(schedule));
@@ -57,14 +59,15 @@ static bool decrypt_block(struct th_crypto *crypto, const struct th_gcm_key *key
     return true;
 }
 
-struct th_crypto *th_vaes_new(enum th_isa cap, const char **why)
+struct th_crypto *th_vaes_new(enum th_isa cap, const char **reason)
 {
     if (!th_vaes_usable(cap)) {
-        *why = "the vaes crypto driver needs a CPU with AES-NI, AVX2, VAES and VPCLMULQDQ; choose "
-               "ipsec-mb or openssl";
+        *reason =
+            "the vaes crypto driver needs a CPU with AES-NI, AVX2, VAES and VPCLMULQDQ; choose "
+            "ipsec-mb or openssl";
         return NULL;
     }
-    struct th_crypto *crypto = th_ipsec_mb_new(cap, why);
+    struct th_crypto *crypto = th_ipsec_mb_new(cap, reason);
     if (!crypto)
         return NULL;
     crypto->driver = "vaes";

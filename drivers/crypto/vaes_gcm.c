@@ -14,7 +14,8 @@
  *
  * Every branch and address depends on lengths alone.
  */
-#include "crypto/vaes.h"
+#include "crypto/vaes_gcm.h"
+
 #include "crypto/vaes_block.h"
 
 #define AES_256_EXTRA_ROUNDS 4
@@ -23,8 +24,7 @@
 #define HALF_PAIRS (TH_VAES_POWERS / 2)
 #define UNROLL _Pragma("GCC unroll 8")
 
-/* Makes the compiler compute a value here. Left alone it gathers the sums at the end, and spills.
- */
+/* Makes the compiler compute a value here. Otherwise it defers the sums and spills registers. */
 #define PIN(value) __asm__ volatile("" : "+x"(value))
 
 /* The chunk that waits to be hashed. Slots past the end of its job are zero. */

@@ -1,4 +1,4 @@
-/* The `port` section of the configuration. Each array has one entry per family, maybe unset. */
+/* The `port` section of the configuration. An array has an entry per family, which may be unset. */
 #pragma once
 
 #include "net/address.h"

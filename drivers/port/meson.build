@@ -3,8 +3,8 @@ bpf_clang = find_program('clang', 'clang-14', native: true)
 
 # Debian keeps <asm/types.h> in a directory that clang searches only for the host's own target.
 multiarch = run_command(cc.cmd_array(), '-print-multiarch', check: false).stdout().strip()
-steer_object = custom_target('steer.bpf.o', input: 'steer.bpf.c', output: 'steer.bpf.o',
-  depend_files: 'steer.h',
+steer_object = custom_target('steer.bpf.o', input: 'dpdk/af_xdp/steer.bpf.c',
+  output: 'steer.bpf.o', depend_files: 'dpdk/af_xdp/steer.h',
   command: [bpf_clang, '-target', 'bpf', '-O2', '-g', '-Wall', '-Wextra', '-Werror',
     '-ffile-prefix-map=@0@=.'.format(meson.project_build_root()),
     '-idirafter', '/usr/include' / multiarch, '-c', '@INPUT@', '-o', '@OUTPUT@'])
@@ -14,7 +14,11 @@ steer_bytes = custom_target('steer.bpf.inc', input: steer_object, output: 'steer
   capture: true,
   command: ['sh', '-c', 'od -An -v -tu1 "$0" | sed -E "s/[0-9]+/&,/g"', '@INPUT@'])
 
-port_sources = files('af_packet.c', 'af_xdp.c', 'device.c', 'dpdk.c', 'eal.c', 'ethdev.c',
-  'interface.c', 'placement.c', 'pool.c', 'port.c', 'udp.c', 'xdp_queues.c')
-relay_sources += [port_sources, steer_bytes]
+relay_sources += steer_bytes
+relay_sources += files('port.c',
+  'common/device.c', 'common/error.c', 'common/interface.c', 'common/pool.c', 'common/sockets.c',
+  'udp/udp.c',
+  'dpdk/ethdev/ethdev.c', 'dpdk/af_packet/af_packet.c', 'dpdk/af_xdp/af_xdp.c',
+  'dpdk/af_xdp/queue_wait.c', 'dpdk/dpdk.c',
+  'open/eal.c', 'open/open.c', 'open/placement.c')
 relay_deps += libbpf

@@ -1,6 +1,7 @@
 /*
  * The burst interface of the port drivers. Both carry Ethernet frames in single-segment mbufs: the
  * udp driver puts headers in front of what its sockets receive, and reads those of what it sends.
+ * port/open/open.h makes a port.
  */
 #pragma once
 
@@ -18,25 +19,26 @@ struct th_port {
     const char *driver; /* "dpdk" or "udp" */
     struct th_local local;
     struct rte_mempool *pool; /* for what is received and what is sent */
-    unsigned queues;          /* pairs, at least 1 and at most one per worker */
-    bool udp_checksum;        /* the port finishes it, given RTE_MBUF_F_TX_UDP_CKSUM */
+    unsigned queues;          /* rx/tx pairs: at least 1, and at most one per worker */
+    bool udp_checksum;        /* the port offloads it, given RTE_MBUF_F_TX_UDP_CKSUM */
     bool needs_neighbours;    /* frames need a real destination MAC */
-    /* Nonzero where `listen` is the host's own: the interface whose neighbours the kernel keeps. */
+    /* If `listen` is the host's own address, the interface whose neighbour table applies, or 0. */
     unsigned host_ifindex[TH_FAMILIES];
-    /* Nonzero on af_xdp: the interface whose broadcasts go to the kernel and not to rx. */
+    /* On af_xdp, the interface, whose broadcasts go to the kernel and not to rx. Otherwise 0. */
     unsigned xdp_ifindex;
 
     /*
      * A queue belongs to one thread. rx needs `count` to be 32 or more. A frame that was cut short
-     * or chained arrives with pkt_len above data_len. tx owns the mbufs that it took, the first
-     * ones; a worker retries the rest briefly, then frees and counts them.
+     * or chained arrives with pkt_len above data_len. tx takes mbufs from the front of the array,
+     * owns those, and returns their number. A worker retries the rest briefly, then frees and
+     * counts them.
      */
     uint16_t (*rx)(struct th_port *, unsigned queue, struct rte_mbuf **, uint16_t count);
     uint16_t (*tx)(struct th_port *, unsigned queue, struct rte_mbuf **, uint16_t count);
     /* A descriptor that is readable when the queue has input, or -1 if it must be polled. */
     int (*wait_fd)(struct th_port *, unsigned queue);
 
-    /* Behind th_port_read_stats and th_port_close. */
+    /* Call these through th_port_read_stats and th_port_close. */
     void (*read_stats)(struct th_port *, struct th_port_stats *);
     void (*close)(struct th_port *);
 };
@@ -49,20 +51,11 @@ struct th_port_stats {
     bool link_up;
 };
 
-/*
- * Starts DPDK's EAL, which both drivers need for mbufs and rings, with one lcore for the caller and
- * one per worker. `argv` holds the operator's EAL arguments, without a program name. What they
- * leave open is chosen to work on this machine, and logged.
- * On failure these calls return a negative errno and say in `error` what to do.
- */
-int th_eal_start(const struct th_port_config *config, unsigned workers, int argc, char **argv,
-                 char *error, size_t error_size);
-void th_eal_stop(void);
-
-/* `config->device` may also name an ethdev that already exists, such as an in-memory one. */
-int th_port_open(struct th_port **port, const struct th_port_config *config, unsigned workers,
-                 char *error, size_t error_size);
+/* `port` may be NULL. */
 void th_port_close(struct th_port *port);
 
-/* For the control core. */
+/* Only the control core may call this. */
 void th_port_read_stats(struct th_port *port, struct th_port_stats *stats);
+
+/* Gives a driver the addresses and settings of `config`. The driver fills in the MAC. */
+struct th_local th_port_local(const struct th_port_config *config);

@@ -49,7 +49,7 @@ static inline const uint8_t *th_address_ip(const struct th_address *address)
     return address->ip + sizeof(address->ip) - th_ip_len(th_address_family(address));
 }
 
-/* From an IP address on the wire; the port is 0. */
+/* Makes an address with port 0 from an IP address on the wire. */
 static inline struct th_address th_address_of(enum th_family family, const void *ip)
 {
     struct th_address address = {.ip = {[10] = 0xff, [11] = 0xff}};
@@ -62,7 +62,7 @@ static inline bool th_address_same_ip(const struct th_address *a, const struct t
     return memcmp(a->ip, b->ip, sizeof(a->ip)) == 0;
 }
 
-/* 0.0.0.0 or ::, whatever the port. */
+/* Says whether the address is 0.0.0.0 or ::, whatever its port. */
 static inline bool th_address_is_any(const struct th_address *address)
 {
     static const uint8_t zeros[16];

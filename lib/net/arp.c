@@ -1,5 +1,6 @@
-/* ARP for IPv4 over Ethernet (RFC 826). */
-#include "net/exchange.h"
+#include "net/arp.h"
+
+#include "net/headers.h"
 
 enum {
     OPERATION = 6,

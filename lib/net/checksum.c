@@ -3,7 +3,7 @@
 
 #include <immintrin.h>
 
-#include "net/frame.h"
+#include "rtp/bytes.h"
 
 static inline uint16_t finish(uint64_t sum, const uint8_t *bytes, size_t len)
 {

@@ -1,12 +1,12 @@
 /* What ARP, ICMP and neighbour discovery share behind net/host.h. */
 #pragma once
 
-#include "net/headers.h"
-#include "net/host.h"
+#include "net/binding.h"
+#include "net/frame.h"
 
 #define TH_ICMP_LEN 8
 
-/* A received frame whose headers have been checked, and the place for what comes of it. */
+/* A received frame whose headers have been checked, and where its results are to be written. */
 struct th_exchange {
     const struct th_local *local;
     const uint8_t *source_mac;
@@ -31,20 +31,3 @@ static inline bool th_address_is_unicast(const struct th_address *address)
     return !th_address_is_any(address) &&
            (th_address_family(address) == TH_IPV4 ? first < 224 : first != 0xff);
 }
-
-/* All of these return the length of the frame that they wrote, or 0. */
-size_t th_arp_input(const struct th_exchange *exchange);
-size_t th_arp_request(const struct th_local *local, const struct th_address *target,
-                      const uint8_t *mac, uint8_t *frame);
-
-size_t th_nd_input(const struct th_exchange *exchange);
-size_t th_nd_solicit(const struct th_local *local, const struct th_address *target,
-                     const uint8_t *mac, uint8_t *frame);
-size_t th_nd_announce(const struct th_local *local, uint8_t *frame);
-
-/* Fills in `exchange` from a classified IP packet, and says whether its ICMP is valid. */
-bool th_icmp_read(struct th_exchange *exchange, enum th_family family, const uint8_t *packet);
-size_t th_icmp_answer_echo(const struct th_exchange *exchange);
-/* Copies `message` behind the headers and gives it its checksum. */
-size_t th_icmp_write(const struct th_local *local, const uint8_t *mac,
-                     const struct th_ip_header *header, const uint8_t *message, uint8_t *frame);

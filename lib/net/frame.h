@@ -2,6 +2,7 @@
 #pragma once
 
 #include "net/address.h"
+#include "net/checksum.h"
 #include "rtp/bytes.h"
 
 #define TH_ETHER_LEN 14
@@ -45,17 +46,6 @@ struct th_datagram {
     uint16_t len;
 };
 
-static inline uint16_t th_checksum_fold(uint64_t sum)
-{
-    sum = (sum & 0xffffffff) + (sum >> 32);
-    sum = (sum & 0xffff) + (sum >> 16);
-    sum = (sum & 0xffff) + (sum >> 16);
-    return (uint16_t)((sum & 0xffff) + (sum >> 16));
-}
-
-/* The folded one's complement sum (RFC 1071), not inverted, as a big-endian number. */
-uint16_t th_checksum(const uint8_t *bytes, size_t len);
-
 static inline enum th_frame_kind th_classify_ipv4(const struct th_local *local, const uint8_t *ip,
                                                   size_t *len, size_t *header_len, bool checked,
                                                   struct th_address *source)
@@ -98,8 +88,9 @@ static inline enum th_frame_kind th_classify_ipv6(const struct th_local *local, 
 }
 
 /*
- * The usual frame, at a fraction of the cost: to our MAC, untagged, IPv4 with no options, whole,
- * and with lengths that agree. False leaves the verdict to th_frame_classify.
+ * Recognises the usual frame at a fraction of the full check's cost. That frame is for our MAC, has
+ * no VLAN tag, carries unfragmented IPv4 with no options, and has lengths that agree. If this
+ * returns false, th_frame_classify decides.
  */
 static inline bool th_frame_is_usual(const struct th_local *local, const uint8_t *frame, size_t len,
                                      bool checked, struct th_datagram *datagram)

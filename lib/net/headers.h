@@ -14,7 +14,7 @@ struct th_ip_header {
     size_t payload_len;
 };
 
-/* From `local`, with its VLAN tag if it has one. Returns the end of the header. */
+/* The source is `local`, with its VLAN tag if it has one. Returns the end of the header. */
 uint8_t *th_ether_write(uint8_t *frame, const struct th_local *local, const uint8_t to[TH_MAC_LEN],
                         uint16_t type);
 

@@ -1,4 +1,8 @@
-#include "net/exchange.h"
+#include "net/host.h"
+
+#include "net/arp.h"
+#include "net/icmp.h"
+#include "net/nd.h"
 
 #define ETHER_MIN_LEN 60
 
@@ -55,4 +59,9 @@ size_t th_host_announce(const struct th_local *local, enum th_family family, uin
     if (family == TH_IPV6)
         return th_nd_announce(local, frame);
     return th_host_solicit(local, &local->address[TH_IPV4], NULL, frame);
+}
+
+size_t th_host_report(const struct th_local *local, uint8_t *frame)
+{
+    return th_nd_report(local, frame);
 }

@@ -1,5 +1,4 @@
-/* ICMP and ICMPv6 messages, and the answer to ping (RFC 792, RFC 4443). */
-#include "net/exchange.h"
+#include "net/icmp.h"
 
 static const uint8_t protocol[TH_FAMILIES] = {TH_IP_ICMP, TH_IP_ICMPV6};
 static const uint8_t echo_request[TH_FAMILIES] = {8, 128};
@@ -59,6 +58,6 @@ size_t th_icmp_answer_echo(const struct th_exchange *exchange)
                                   .protocol = protocol[family],
                                   .hop_limit = TH_HOP_LIMIT,
                                   .payload_len = exchange->len};
-    /* Back the way it came, so that a stranger's ping makes no neighbour entry. */
+    /* The reply goes to the request's source MAC, so a ping never needs a neighbour entry. */
     return th_icmp_write(local, exchange->source_mac, &header, message, exchange->reply);
 }

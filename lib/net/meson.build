@@ -1,2 +1,1 @@
-net_sources = files('address.c', 'arp.c', 'checksum.c', 'headers.c', 'host.c', 'icmp.c', 'nd.c')
-relay_sources += net_sources
+relay_sources += files('address.c', 'arp.c', 'checksum.c', 'headers.c', 'host.c', 'icmp.c', 'nd.c')

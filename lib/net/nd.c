@@ -1,5 +1,6 @@
-/* Neighbour solicitations and advertisements (RFC 4861), and the MLD report that they rely on. */
-#include "net/exchange.h"
+#include "net/nd.h"
+
+#include "net/icmp.h"
 
 #define LINK_HOP_LIMIT 255
 
@@ -42,13 +43,13 @@ static void group_mac(const struct th_address *group, uint8_t mac[TH_MAC_LEN])
     memcpy(mac + 2, group->ip + 12, 4);
 }
 
-void th_host_solicited_mac(const struct th_address *address, uint8_t mac[TH_MAC_LEN])
+void th_nd_solicited_mac(const struct th_address *address, uint8_t mac[TH_MAC_LEN])
 {
     struct th_address group = solicited_group(address);
     group_mac(&group, mac);
 }
 
-/* With `mac` NULL, `to` is a group. */
+/* If `mac` is NULL, `to` must be a multicast group. */
 static size_t write_nd(const struct th_local *local, uint8_t type, uint8_t flags,
                        const struct th_address *target, const struct th_address *to,
                        const uint8_t *mac, uint8_t *frame)
@@ -82,7 +83,7 @@ size_t th_nd_announce(const struct th_local *local, uint8_t *frame)
                     frame);
 }
 
-size_t th_host_report(const struct th_local *local, uint8_t *frame)
+size_t th_nd_report(const struct th_local *local, uint8_t *frame)
 {
     static const struct th_address unspecified;
     static const struct th_address routers = {.ip = {0xff, 0x02, [15] = 0x16}};

@@ -29,7 +29,7 @@ static inline socklen_t th_sockaddr_write(union th_sockaddr *out, const struct t
     return sizeof(out->ipv6);
 }
 
-/* Unset for a family other than IPv4 and IPv6. */
+/* Returns an unset address for a family other than IPv4 and IPv6. */
 static inline struct th_address th_sockaddr_read(const struct sockaddr *in)
 {
     struct th_address address = {0};

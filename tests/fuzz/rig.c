@@ -11,6 +11,7 @@
 #include "control/state/open.h"
 #include "datapath/worker/worker.h"
 #include "host.h"
+#include "port/open/eal.h"
 
 #define MBUFS 4095
 #define QUEUE_MAX 64

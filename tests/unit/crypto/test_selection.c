@@ -1,5 +1,5 @@
 /* Which engine a name, a CPU and TWINHOP_ISA give, and what is said when they give none. */
-#include "crypto/driver.h"
+#include "crypto/self_test.h"
 #include "engines.h"
 #include "unit.h"
 

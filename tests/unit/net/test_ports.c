@@ -4,7 +4,8 @@
 #include <unistd.h>
 
 #include "net/socket.h"
-#include "port/port.h"
+#include "port/open/eal.h"
+#include "port/open/open.h"
 #include "reference.h"
 
 #define WORKERS 3

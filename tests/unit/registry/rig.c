@@ -5,7 +5,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "port/port.h"
+#include "port/open/eal.h"
+#include "port/open/open.h"
 
 #define GCM_MASTER_LEN 28
 

@@ -1,4 +1,4 @@
-#include "port/placement.h"
+#include "port/open/placement.h"
 
 #include <linux/mempolicy.h>
 #include <rte_memory.h>
@@ -49,7 +49,7 @@ void th_place_lcores(FILE *out, unsigned workers, int node, bool pin)
         near = allowed;
 
     if (pin && (unsigned)CPU_COUNT(&allowed) > workers) {
-        /* From the top, as the kernel keeps its own work on the first CPUs. */
+        /* Workers take the last CPUs, as the kernel keeps its own work on the first ones. */
         for (size_t cpu = CPU_SETSIZE, worker = 1; worker <= workers && cpu-- > 0;) {
             if (CPU_ISSET(cpu, &near)) {
                 (void)fprintf(out, "%zu@%zu,", worker++, cpu);
@@ -69,7 +69,7 @@ void th_place_memory(int node)
 {
     unsigned long mask;
     int policy;
-    /* The kernel takes one bit less than it is told of. */
+    /* set_mempolicy reads one bit fewer than its `maxnode` argument says. */
     if (node < 0 || node >= (int)(8 * sizeof(mask)) - 1 ||
         syscall(SYS_get_mempolicy, &policy, NULL, 0, NULL, 0) < 0 || policy != MPOL_DEFAULT)
         return;
@@ -80,7 +80,7 @@ void th_place_memory(int node)
 
 /*
  * The EAL maps a memfd, which kernels seldom give huge pages. Private memory takes its place, with
- * a copy of the few pages in use. Pages that were never touched are told by being holes.
+ * a copy of the few pages in use. Pages that were never touched are holes in the memfd.
  */
 static int replace_mapping(const struct rte_memseg_list *list, void *unused)
 {

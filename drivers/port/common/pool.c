@@ -1,12 +1,13 @@
-/* The one mbuf pool of a port. */
+#include "port/common/pool.h"
+
 #include <rte_errno.h>
 #include <rte_mbuf_pool_ops.h>
 #include <rte_memzone.h>
 
-#include "port/driver.h"
+#include "port/port.h"
 
 #define CACHE_SIZE 512
-#define MBUFS_PER_WORKER 8192    /* its port rings, its hand-over ring and its cache */
+#define MBUFS_PER_WORKER 8192    /* for its port rings, its hand-over ring and its cache */
 #define MBUFS_PER_XDP_QUEUE 2048 /* what the af_xdp driver puts in a fill ring */
 #define PAGE_BYTES 4096
 
@@ -47,7 +48,8 @@ static int populate(struct rte_mempool *pool, int node)
 
 /*
  * The af_xdp driver registers count times size bytes with the kernel, so the pool must have no
- * gaps; and a NIC in zero-copy mode refuses a buffer that crosses a page. One page each meets both.
+ * gaps. A NIC in zero-copy mode also refuses a buffer that crosses a page. Giving each mbuf one
+ * page satisfies both.
  */
 static struct rte_mempool *new_paged_pool(const char *name, unsigned count, int node)
 {
@@ -68,7 +70,10 @@ static struct rte_mempool *new_paged_pool(const char *name, unsigned count, int 
     return pool;
 }
 
-/* The usual pool keeps each mbuf within a page, which on small pages aliases them in the cache. */
+/*
+ * DPDK's usual pool keeps each mbuf within a page. On small pages that maps them all to the same
+ * cache sets, so this pool lets them cross pages.
+ */
 static struct rte_mempool *new_packed_pool(const char *name, unsigned count, int node)
 {
     unsigned size = sizeof(struct rte_mbuf) + RTE_PKTMBUF_HEADROOM + TH_MBUF_ROOM;
@@ -78,7 +83,7 @@ static struct rte_mempool *new_packed_pool(const char *name, unsigned count, int
 }
 
 int th_pool_new(struct rte_mempool **pool, const struct th_device *device, unsigned workers,
-                const struct th_why *why)
+                const struct th_port_error *error)
 {
     static unsigned serial;
     char name[RTE_MEMPOOL_NAMESIZE];
@@ -93,8 +98,9 @@ int th_pool_new(struct rte_mempool **pool, const struct th_device *device, unsig
                                         RTE_PKTMBUF_HEADROOM + TH_MBUF_ROOM, device->node);
     if (*pool)
         return 0;
-    return th_explain(why, -ENOMEM,
-                      "no memory for %u packet buffers (up to %zu MiB); reserve more hugepages on "
-                      "the NIC's NUMA node, or raise the EAL's -m",
-                      count, th_pool_bytes(device, workers) >> 20);
+    return th_port_fail(
+        error, -ENOMEM,
+        "no memory for %u packet buffers (up to %zu MiB); reserve more hugepages on "
+        "the NIC's NUMA node, or raise the EAL's -m",
+        count, th_pool_bytes(device, workers) >> 20);
 }

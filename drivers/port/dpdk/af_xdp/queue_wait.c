@@ -1,19 +1,16 @@
-/*
- * Waiting until AF_XDP queues are free. The kernel lets go of a queue a little after its socket has
- * closed, as after a crash, and DPDK's driver cannot try a second time.
- */
+#include "port/dpdk/af_xdp/queue_wait.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/if_xdp.h>
+#include <rte_common.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "port/dpdk.h"
-
 #define PAGE_BYTES 4096
 
-/* A socket that is ready to bind, or -1. */
+/* Returns a socket that is ready to bind, or -1. */
 static int new_probe(void *page)
 {
     static const int rings[] = {XDP_RX_RING, XDP_UMEM_FILL_RING, XDP_UMEM_COMPLETION_RING};
@@ -53,8 +50,9 @@ static bool take_each_queue(const struct th_device *device, void *page)
 }
 
 /*
- * Now the probes hold the queues in their turn. The kernel unpins their page after it has let go,
- * and a memfd cannot be sealed while a page of it is pinned.
+ * The closed probes now hold the queues for a while themselves. The kernel unpins their page once
+ * it has released the queues. A memfd cannot be sealed while a page of it is pinned, so a seal that
+ * succeeds shows that the queues are free.
  */
 static void await_release(int file)
 {
@@ -64,11 +62,11 @@ static void await_release(int file)
     }
 }
 
-int th_xdp_await_queues(const struct th_device *device, const struct th_why *why)
+int th_xdp_await_queues(const struct th_device *device, const struct th_port_error *error)
 {
     int file = memfd_create("twinhop_probe", MFD_CLOEXEC | MFD_ALLOW_SEALING);
     if (file < 0)
-        return th_explain(why, -ENOMEM, "cannot make a memory file: %s", strerror(errno));
+        return th_port_fail(error, -ENOMEM, "cannot make a memory file: %s", strerror(errno));
     void *page = MAP_FAILED;
     if (ftruncate(file, PAGE_BYTES) == 0)
         page = mmap(NULL, PAGE_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
@@ -81,6 +79,6 @@ int th_xdp_await_queues(const struct th_device *device, const struct th_why *why
     close(file);
     if (taken)
         return 0;
-    return th_explain(why, -EBUSY, "another AF_XDP program holds a queue of %s; stop it",
-                      device->interface);
+    return th_port_fail(error, -EBUSY, "another AF_XDP program holds a queue of %s; stop it",
+                        device->interface);
 }

@@ -1,4 +1,4 @@
-/* What the XDP program is told. It is compiled for BPF too, where there is no C library. */
+/* The XDP program's rules. This file is compiled for BPF too, where there is no C library. */
 #pragma once
 
 #include <linux/types.h>
@@ -6,7 +6,7 @@
 #define TH_STEER_PROGRAM "twinhop_steer"
 #define TH_STEER_QUEUES 1024
 
-/* In network order. All zeros takes nothing. */
+/* The members are in network order. An address of all zeros matches no packet. */
 struct th_steer_address {
     __u32 ip[4];    /* IPv4 in the last word */
     __u16 port;     /* 0 for a family that is not in use */

@@ -10,7 +10,10 @@
  */
 void th_place_lcores(FILE *out, unsigned workers, int node, bool pin);
 
-/* For this thread and those that it starts, unless the operator has set a policy (numactl). */
+/*
+ * Makes this thread, and those that it starts, prefer the node's memory. A policy that the operator
+ * has set with numactl is left alone.
+ */
 void th_place_memory(int node);
 
 /* Moves the heap of an EAL with --no-huge to transparent hugepages. No thread may be using it. */

@@ -1,4 +1,5 @@
-/* The udp driver: kernel sockets, dressed as an Ethernet port. */
+#include "port/udp/udp.h"
+
 #include <errno.h>
 #include <linux/sock_diag.h>
 #include <stdalign.h>
@@ -8,35 +9,36 @@
 
 #include "net/headers.h"
 #include "net/socket.h"
-#include "port/driver.h"
+#include "port/common/pool.h"
+#include "port/common/sockets.h"
 
 #define BURST 64
 
-struct batch {
+struct message_batch {
     struct mmsghdr messages[BURST];
     struct iovec data[BURST];
     union th_sockaddr names[BURST];
 };
 
-struct queue {
+struct udp_queue {
     alignas(RTE_CACHE_LINE_SIZE) int sockets[TH_FAMILIES]; /* -1 for a family not in use */
-    int both;                                              /* an epoll over two sockets, or -1 */
-    enum th_family turn;
-    unsigned used; /* the first so many of `spare` have been handed out */
+    int epoll;                                             /* over both sockets, or -1 */
+    enum th_family turn;                                   /* the socket that was read last */
+    unsigned used; /* how many mbufs at the front of `spare` have been handed out */
     struct rte_mbuf *spare[BURST];
     /* The worker writes these and the control core reads them; they order nothing. */
     _Atomic uint64_t no_mbuf;
     _Atomic uint64_t tx_errors;
-    struct batch in;
-    struct batch out;
+    struct message_batch in;
+    struct message_batch out;
 };
 
 struct udp_port {
     struct th_port port;
-    struct queue queues[];
+    struct udp_queue queues[];
 };
 
-static struct queue *queue_of(struct th_port *port, unsigned index)
+static struct udp_queue *queue_of(struct th_port *port, unsigned index)
 {
     return &((struct udp_port *)port)->queues[index];
 }
@@ -46,7 +48,8 @@ static size_t headers_len(enum th_family family)
     return TH_ETHER_LEN + (family == TH_IPV4 ? TH_IPV4_LEN : TH_IPV6_LEN) + TH_UDP_LEN;
 }
 
-static void point(struct batch *batch, unsigned i, void *data, size_t len, socklen_t name_len)
+static void set_message(struct message_batch *batch, unsigned i, void *data, size_t len,
+                        socklen_t name_len)
 {
     batch->data[i] = (struct iovec){data, len};
     batch->messages[i].msg_hdr = (struct msghdr){.msg_name = &batch->names[i],
@@ -56,7 +59,7 @@ static void point(struct batch *batch, unsigned i, void *data, size_t len, sockl
 }
 
 /* A payload starts at the same place for both families, so that one batch serves both sockets. */
-static bool restock(struct th_port *port, struct queue *queue)
+static bool refill(struct th_port *port, struct udp_queue *queue)
 {
     if (queue->used && rte_pktmbuf_alloc_bulk(port->pool, queue->spare, queue->used) != 0) {
         atomic_fetch_add_explicit(&queue->no_mbuf, 1, memory_order_relaxed);
@@ -64,14 +67,14 @@ static bool restock(struct th_port *port, struct queue *queue)
     }
     size_t offset = headers_len(TH_IPV6);
     for (unsigned i = 0; i < queue->used; i++)
-        point(&queue->in, i, rte_pktmbuf_mtod_offset(queue->spare[i], void *, offset),
-              TH_MBUF_ROOM - offset, sizeof(union th_sockaddr));
+        set_message(&queue->in, i, rte_pktmbuf_mtod_offset(queue->spare[i], void *, offset),
+                    TH_MBUF_ROOM - offset, sizeof(union th_sockaddr));
     queue->used = 0;
     return true;
 }
 
-static void dress(const struct th_local *local, struct rte_mbuf *mbuf,
-                  const union th_sockaddr *name, size_t len)
+static void prepend_headers(const struct th_local *local, struct rte_mbuf *mbuf,
+                            const union th_sockaddr *name, size_t len)
 {
     struct th_address from = th_sockaddr_read(&name->any);
     enum th_family family = th_address_family(&from);
@@ -95,8 +98,8 @@ static void dress(const struct th_local *local, struct rte_mbuf *mbuf,
 static uint16_t udp_rx(struct th_port *port, unsigned index, struct rte_mbuf **mbufs,
                        uint16_t count)
 {
-    struct queue *queue = queue_of(port, index);
-    if (!restock(port, queue))
+    struct udp_queue *queue = queue_of(port, index);
+    if (!refill(port, queue))
         return 0;
     int received = 0;
     for (unsigned i = 0; i < TH_FAMILIES && received <= 0; i++) {
@@ -108,7 +111,7 @@ static uint16_t udp_rx(struct th_port *port, unsigned index, struct rte_mbuf **m
     }
     for (int i = 0; i < received; i++) {
         mbufs[i] = queue->spare[queue->used++];
-        dress(&port->local, mbufs[i], &queue->in.names[i], queue->in.messages[i].msg_len);
+        prepend_headers(&port->local, mbufs[i], &queue->in.names[i], queue->in.messages[i].msg_len);
     }
     return (uint16_t)queue->used;
 }
@@ -119,8 +122,8 @@ static enum th_family family_of(const struct rte_mbuf *mbuf)
     return type == TH_ETHER_TYPE_IPV6 ? TH_IPV6 : TH_IPV4;
 }
 
-/* Sends some of the first frames, all of one family. Returns how many are done with. */
-static unsigned send_run(struct queue *queue, struct rte_mbuf **mbufs, unsigned count)
+/* Sends leading frames that have the same family. Returns how many were sent or have failed. */
+static unsigned send_run(struct udp_queue *queue, struct rte_mbuf **mbufs, unsigned count)
 {
     enum th_family family = family_of(mbufs[0]);
     size_t offset = headers_len(family);
@@ -129,13 +132,13 @@ static unsigned send_run(struct queue *queue, struct rte_mbuf **mbufs, unsigned 
         uint8_t *udp = rte_pktmbuf_mtod_offset(mbufs[run], uint8_t *, offset - TH_UDP_LEN);
         struct th_address to = th_address_of(family, udp - th_ip_len(family));
         to.port = th_load16(udp + 2);
-        point(&queue->out, run, udp + TH_UDP_LEN, mbufs[run]->data_len - offset,
-              th_sockaddr_write(&queue->out.names[run], &to));
+        set_message(&queue->out, run, udp + TH_UDP_LEN, mbufs[run]->data_len - offset,
+                    th_sockaddr_write(&queue->out.names[run], &to));
     }
     int sent = sendmmsg(queue->sockets[family], queue->out.messages, run, 0);
     if (sent >= 0 || errno == EAGAIN || errno == EINTR)
         return sent < 0 ? 0 : (unsigned)sent;
-    /* The error is the first datagram's alone, such as a missing route. */
+    /* The error, such as a missing route, concerns only the first datagram. */
     atomic_fetch_add_explicit(&queue->tx_errors, 1, memory_order_relaxed);
     return 1;
 }
@@ -152,15 +155,15 @@ static uint16_t udp_tx(struct th_port *port, unsigned index, struct rte_mbuf **m
 
 static int udp_wait_fd(struct th_port *port, unsigned index)
 {
-    const struct queue *queue = queue_of(port, index);
-    return queue->both >= 0 ? queue->both : queue->sockets[queue->sockets[TH_IPV4] < 0];
+    const struct udp_queue *queue = queue_of(port, index);
+    return queue->epoll >= 0 ? queue->epoll : queue->sockets[queue->sockets[TH_IPV4] < 0];
 }
 
 static void udp_read_stats(struct th_port *port, struct th_port_stats *stats)
 {
     stats->link_up = true;
     for (unsigned i = 0; i < port->queues; i++) {
-        struct queue *queue = queue_of(port, i);
+        struct udp_queue *queue = queue_of(port, i);
         stats->rx_no_mbuf += atomic_load_explicit(&queue->no_mbuf, memory_order_relaxed);
         stats->tx_errors += atomic_load_explicit(&queue->tx_errors, memory_order_relaxed);
         for (enum th_family family = 0; family < TH_FAMILIES; family++) {
@@ -176,8 +179,8 @@ static void udp_read_stats(struct th_port *port, struct th_port_stats *stats)
 static void udp_close(struct th_port *port)
 {
     for (unsigned i = 0; i < port->queues; i++) {
-        struct queue *queue = queue_of(port, i);
-        int fds[] = {queue->both, queue->sockets[TH_IPV4], queue->sockets[TH_IPV6]};
+        struct udp_queue *queue = queue_of(port, i);
+        int fds[] = {queue->epoll, queue->sockets[TH_IPV4], queue->sockets[TH_IPV6]};
         for (size_t j = 0; j < RTE_DIM(fds); j++) {
             if (fds[j] >= 0)
                 close(fds[j]);
@@ -189,7 +192,7 @@ static void udp_close(struct th_port *port)
 
 static void tune(int fd, enum th_family family, uint8_t dscp)
 {
-    th_port_widen(fd);
+    th_port_enlarge_buffers(fd);
     if (family == TH_IPV4)
         th_port_set_option(fd, IPPROTO_IP, IP_TOS, dscp << 2);
     else
@@ -197,15 +200,15 @@ static void tune(int fd, enum th_family family, uint8_t dscp)
 }
 
 static int open_queue(struct th_port *port, unsigned index, unsigned workers,
-                      const struct th_why *why)
+                      const struct th_port_error *error)
 {
-    struct queue *queue = queue_of(port, index);
-    *queue = (struct queue){.sockets = {-1, -1}, .both = -1, .used = BURST};
+    struct udp_queue *queue = queue_of(port, index);
+    *queue = (struct udp_queue){.sockets = {-1, -1}, .epoll = -1, .used = BURST};
     for (enum th_family family = 0; family < TH_FAMILIES; family++) {
         if (!th_address_is_set(&port->local.address[family]))
             continue;
-        /* The first socket binds alone, and so fails beside another daemon; then it shares. */
-        int fd = th_port_bind(&port->local.address[family], index > 0, why);
+        /* The first socket sets SO_REUSEPORT only after bind, so it fails beside another daemon. */
+        int fd = th_port_bind(&port->local.address[family], index > 0, error);
         if (fd < 0)
             return fd;
         queue->sockets[family] = fd;
@@ -214,17 +217,17 @@ static int open_queue(struct th_port *port, unsigned index, unsigned workers,
     }
     if (queue->sockets[TH_IPV4] < 0 || queue->sockets[TH_IPV6] < 0)
         return 0;
-    queue->both = th_port_gather(queue->sockets, TH_FAMILIES, why);
-    return queue->both < 0 ? queue->both : 0;
+    queue->epoll = th_port_new_epoll(queue->sockets, TH_FAMILIES, error);
+    return queue->epoll < 0 ? queue->epoll : 0;
 }
 
-int th_udp_open(struct th_port **opened, const struct th_port_config *config, unsigned workers,
-                const struct th_why *why)
+int th_udp_port_open(struct th_port **opened, const struct th_port_config *config, unsigned workers,
+                     const struct th_port_error *error)
 {
-    struct th_port *port = aligned_alloc(alignof(struct udp_port),
-                                         sizeof(struct udp_port) + workers * sizeof(struct queue));
+    struct th_port *port = aligned_alloc(
+        alignof(struct udp_port), sizeof(struct udp_port) + workers * sizeof(struct udp_queue));
     if (!port)
-        return th_explain(why, -ENOMEM, "out of memory");
+        return th_port_fail(error, -ENOMEM, "out of memory");
     *port = (struct th_port){.driver = "udp",
                              .local = th_port_local(config),
                              .udp_checksum = true,
@@ -237,11 +240,11 @@ int th_udp_open(struct th_port **opened, const struct th_port_config *config, un
     port->local.mac[0] = 0x02;
 
     struct th_device device;
-    int result = th_device_describe(&device, config, why);
+    int result = th_device_describe(&device, config, error);
     if (result == 0)
-        result = th_pool_new(&port->pool, &device, workers, why);
+        result = th_pool_new(&port->pool, &device, workers, error);
     while (result == 0 && port->queues < workers)
-        result = open_queue(port, port->queues++, workers, why);
+        result = open_queue(port, port->queues++, workers, error);
     if (result < 0)
         udp_close(port);
     else

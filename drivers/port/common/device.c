@@ -1,4 +1,4 @@
-#include "port/device.h"
+#include "port/common/device.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -49,7 +49,7 @@ const char *th_device_option(const struct th_device *device, const char *key)
     return NULL;
 }
 
-/* Removes the option and says whether it was there. One that is no number reads as UINT_MAX. */
+/* Removes the option and says whether it was there. A bad number reads as UINT_MAX. */
 static bool take_number(struct th_device *device, const char *key, unsigned *number)
 {
     const char *value = th_device_option(device, key);
@@ -75,15 +75,15 @@ int th_device_ioctl(const struct th_device *device, unsigned long code, struct i
 }
 
 static int describe_pci(struct th_device *device, const struct rte_pci_addr *address,
-                        const struct th_why *why)
+                        const struct th_port_error *error)
 {
     rte_pci_device_name(address, device->name, sizeof(device->name));
     char path[PATH_MAX];
     (void)snprintf(path, sizeof(path), PCI_DEVICES "/%s", device->name);
     if (access(path, F_OK) < 0)
-        return th_explain(why, -ENODEV,
-                          "there is no PCI device %s; `dpdk-devbind.py --status` lists the NICs",
-                          device->name);
+        return th_port_fail(error, -ENODEV,
+                            "there is no PCI device %s; `dpdk-devbind.py --status` lists the NICs",
+                            device->name);
     device->node = node_of(device->name);
 
     char target[PATH_MAX] = "";
@@ -97,19 +97,20 @@ static int describe_pci(struct th_device *device, const struct rte_pci_addr *add
         if (strcmp(driver, usable[i]) == 0)
             return 0;
     }
-    return th_explain(why, -ENODEV,
-                      "the NIC %s is not bound to vfio-pci but to %s; run `modprobe vfio-pci` and "
-                      "`dpdk-devbind.py --bind vfio-pci %s`, or share it with the host by "
-                      "`device: net_af_xdp0,iface=NAME`",
-                      device->name, driver, device->name);
+    return th_port_fail(
+        error, -ENODEV,
+        "the NIC %s is not bound to vfio-pci but to %s; run `modprobe vfio-pci` and "
+        "`dpdk-devbind.py --bind vfio-pci %s`, or share it with the host by "
+        "`device: net_af_xdp0,iface=NAME`",
+        device->name, driver, device->name);
 }
 
-static int describe_interface(struct th_device *device, const struct th_why *why)
+static int describe_interface(struct th_device *device, const struct th_port_error *error)
 {
     const char *name = th_device_option(device, "iface");
     if (!name)
-        return th_explain(why, -EINVAL, "port.device names no interface; write `%s,iface=NAME`",
-                          device->name);
+        return th_port_fail(error, -EINVAL, "port.device names no interface; write `%s,iface=NAME`",
+                            device->name);
     size_t len = strcspn(name, ",");
     if (len < IF_NAMESIZE) {
         memcpy(device->interface, name, len);
@@ -117,15 +118,16 @@ static int describe_interface(struct th_device *device, const struct th_why *why
     }
     struct ifreq request = {0};
     if (!device->ifindex || th_device_ioctl(device, SIOCGIFMTU, &request) < 0)
-        return th_explain(
-            why, -ENODEV,
+        return th_port_fail(
+            error, -ENODEV,
             "no such interface: %.*s; `ip link` lists those of this network namespace", (int)len,
             name);
     device->mtu = (unsigned)request.ifr_mtu;
     if (th_device_ioctl(device, SIOCGIFHWADDR, &request) < 0 ||
         request.ifr_hwaddr.sa_family != ARPHRD_ETHER)
-        return th_explain(why, -EINVAL, "%s is not an Ethernet interface; use `driver: udp` on it",
-                          device->interface);
+        return th_port_fail(error, -EINVAL,
+                            "%s is not an Ethernet interface; use `driver: udp` on it",
+                            device->interface);
 
     struct ethtool_drvinfo driver = {.cmd = ETHTOOL_GDRVINFO};
     if (th_device_ioctl(device, SIOCETHTOOL, &(struct ifreq){.ifr_data = (void *)&driver}) == 0)
@@ -134,7 +136,7 @@ static int describe_interface(struct th_device *device, const struct th_why *why
 }
 
 /* The NIC may put our packets in any queue, so all are served unless the operator chose some. */
-static int choose_xdp_queues(struct th_device *device, const struct th_why *why)
+static int choose_xdp_queues(struct th_device *device, const struct th_port_error *error)
 {
     struct ethtool_channels channels = {.cmd = ETHTOOL_GCHANNELS};
     th_device_ioctl(device, SIOCETHTOOL, &(struct ifreq){.ifr_data = (void *)&channels});
@@ -148,45 +150,46 @@ static int choose_xdp_queues(struct th_device *device, const struct th_why *why)
         device->queue_count = from ? 1 : total;
     if (device->first_queue >= total || device->queue_count == 0 ||
         device->queue_count > total - device->first_queue)
-        return th_explain(why, -EINVAL,
-                          "start_queue and queue_count do not fit the %u receive queues of %s; "
-                          "leave them out to serve every queue",
-                          total, device->interface);
+        return th_port_fail(error, -EINVAL,
+                            "start_queue and queue_count do not fit the %u receive queues of %s; "
+                            "leave them out to serve every queue",
+                            total, device->interface);
     if (device->queue_count > TH_XDP_QUEUES_MAX)
-        return th_explain(why, -E2BIG,
-                          "%s has %u receive queues and the relay serves at most %d; run `ethtool "
-                          "-L %s combined N` with N the number of workers",
-                          device->interface, total, TH_XDP_QUEUES_MAX, device->interface);
+        return th_port_fail(
+            error, -E2BIG,
+            "%s has %u receive queues and the relay serves at most %d; run `ethtool "
+            "-L %s combined N` with N the number of workers",
+            device->interface, total, TH_XDP_QUEUES_MAX, device->interface);
     return 0;
 }
 
 int th_device_describe(struct th_device *device, const struct th_port_config *config,
-                       const struct th_why *why)
+                       const struct th_port_error *error)
 {
     *device = (struct th_device){.node = -1, .in_software = true};
     if (config->driver == TH_PORT_UDP)
         return 0;
     size_t len = strcspn(config->device, ",");
     if (len == 0 || len >= sizeof(device->name))
-        return th_explain(why, -EINVAL,
-                          "port.device must be a PCI address, or a virtual device such as "
-                          "`net_af_xdp0,iface=eth0`");
+        return th_port_fail(error, -EINVAL,
+                            "port.device must be a PCI address, or a virtual device such as "
+                            "`net_af_xdp0,iface=eth0`");
     memcpy(device->name, config->device, len);
     (void)snprintf(device->options, sizeof(device->options), "%s", config->device + len);
 
     if (starts_with(device->name, "net_af_packet")) {
         device->kind = TH_DEVICE_AF_PACKET;
-        return describe_interface(device, why);
+        return describe_interface(device, error);
     }
     if (starts_with(device->name, "net_af_xdp")) {
         device->kind = TH_DEVICE_AF_XDP;
-        int result = describe_interface(device, why);
-        return result < 0 ? result : choose_xdp_queues(device, why);
+        int result = describe_interface(device, error);
+        return result < 0 ? result : choose_xdp_queues(device, error);
     }
     struct rte_pci_addr address;
     bool pci = rte_pci_addr_parse(device->name, &address) == 0;
     device->kind = pci ? TH_DEVICE_PCI : TH_DEVICE_OTHER;
     device->in_software =
         starts_with(device->name, "net_ring") || starts_with(device->name, "net_null");
-    return pci ? describe_pci(device, &address, why) : 0;
+    return pci ? describe_pci(device, &address, error) : 0;
 }

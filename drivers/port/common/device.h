@@ -3,8 +3,8 @@
 
 #include <net/if.h>
 
+#include "port/common/error.h"
 #include "port/config.h"
-#include "port/why.h"
 
 #define TH_XDP_QUEUES_MAX 64
 
@@ -19,7 +19,7 @@ enum th_device_kind {
 struct th_device {
     enum th_device_kind kind;
     char name[64];
-    char options[256]; /* each with its leading comma; on af_xdp, less those for the queues */
+    char options[256]; /* each has its leading comma; af_xdp's queue options are removed */
     int node;          /* NUMA node, or -1 */
     bool in_software;  /* no hardware and no other process needs DPDK's view of the mbufs */
 
@@ -37,14 +37,14 @@ struct th_device {
 
 /* Returns 0, or a negative errno if the device cannot work. */
 int th_device_describe(struct th_device *device, const struct th_port_config *config,
-                       const struct th_why *why);
+                       const struct th_port_error *error);
 
-/* The text after "key=", up to the next comma, or NULL. */
+/* Returns the text after "key=", up to the next comma, or NULL. */
 const char *th_device_option(const struct th_device *device, const char *key);
 
 /* Reads the first line of a file into `line`, which is empty on failure. */
 void th_read_line(char *line, size_t size, const char *path_format, ...)
     __attribute__((format(printf, 3, 4)));
 
-/* An ioctl on the device's interface. Returns 0 or a negative errno. */
+/* Runs an ioctl on the device's interface. Returns 0 or a negative errno. */
 int th_device_ioctl(const struct th_device *device, unsigned long code, struct ifreq *request);
