@@ -20,15 +20,17 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+sys.path.append(str(Path(__file__).resolve().parents[1] / "devtools"))
+import control_socket  # noqa: E402
+
 ROOM_SIZE = 10
 FEW = 100
 ROUNDS = 31
 
 
 class Daemon:
-    def __init__(self, program: Path, folder: Path, connection: socket.socket,
-                 subscribe: bool) -> None:
-        self.connection, self.subscribe = connection, subscribe
+    def __init__(self, program: Path, folder: Path, subscribe: bool) -> None:
+        self.subscribe, self.socket_path = subscribe, folder / "socket"
         self.made = 0
         with socket.socket(type=socket.SOCK_DGRAM) as probe:
             probe.bind(("127.0.0.1", 0))
@@ -36,7 +38,7 @@ class Daemon:
         config, self.log = folder / "twinhop.yaml", folder / "log"
         config.write_text(json.dumps({
             "port": {"driver": "udp", "listen": f"127.0.0.1:{self.port}"},
-            "control": {"socket": f"{folder}/socket"}, "state_dir": f"{folder}/state"}))
+            "control": {"socket": str(self.socket_path)}, "state_dir": f"{folder}/state"}))
         self.command = program, "--config", config
         self.process = self._spawn()
 
@@ -44,22 +46,24 @@ class Daemon:
         with self.log.open("w") as stderr:
             return subprocess.Popen(self.command, stderr=stderr)
 
+    def connect(self) -> None:
+        """Waits for the control socket, and opens the connection that all requests use."""
+        while True:
+            with contextlib.suppress(OSError):
+                self.connection = control_socket.Connection(self.socket_path)
+                return
+            if self.process.poll() is not None:
+                sys.exit(self.log.read_text())
+            time.sleep(0.01)
+
     def restart(self, ending: signal.Signals) -> None:
         """Returns as soon as the new process exists. The connection is not made again."""
         self.process.send_signal(ending)
         self.process.wait()
         self.process = self._spawn()
 
-    def call(self, request: bytes) -> None:
-        self.connection.sendall(request)
-        answer = b""
-        while not answer.rstrip().endswith(b"}"):
-            answer += self.connection.recv(65536) or sys.exit("twinhopd closed the connection")
-        if not answer.startswith(b"HTTP/1.1 200"):
-            sys.exit(f"twinhopd answered:\n{answer.decode()}")
-
-    def request(self, number: int) -> bytes:
-        body = json.dumps({
+    def encode_put(self, number: int) -> bytes:
+        return control_socket.encode("PUT", f"/v1/rooms/r{number // ROOM_SIZE}/peers/p{number}", {
             "address": f"127.{1 + (number >> 16)}.{number >> 8 & 255}.{number & 255}:6000",
             "suite": "DOUBLE_AEAD_AES_128_GCM_AEAD_AES_128_GCM",
             "rx_key": base64.b64encode(os.urandom(28)).decode(),
@@ -67,16 +71,14 @@ class Daemon:
             "publish": [{"ssrc": number + 1}],
             "subscribe": "all" if self.subscribe else [],
         })
-        return (f"PUT /v1/rooms/r{number // ROOM_SIZE}/peers/p{number} HTTP/1.1\r\nHost: relay\r\n"
-                f"Content-Length: {len(body)}\r\n\r\n{body}").encode()
 
     def add(self, count: int) -> float:
         """Returns the PUTs a second."""
-        requests = [self.request(self.made + i) for i in range(count)]
+        requests = [self.encode_put(self.made + i) for i in range(count)]
         self.made += count
         start = time.perf_counter()
         for request in requests:
-            self.call(request)
+            self.connection.exchange(request)
         return count / (time.perf_counter() - start)
 
     def join_rate(self) -> float:
@@ -86,7 +88,7 @@ class Daemon:
             first = self.made
             rates.append(self.add(FEW))
             for room in range(first // ROOM_SIZE, self.made // ROOM_SIZE):
-                self.call(f"DELETE /v1/rooms/r{room} HTTP/1.1\r\nHost: relay\r\n\r\n".encode())
+                self.connection.request("DELETE", f"/v1/rooms/r{room}")
         return statistics.median(rates)
 
     def resident(self) -> int:
@@ -96,14 +98,14 @@ class Daemon:
 
 @contextlib.contextmanager
 def daemon(program: Path, subscribe: bool) -> Iterator[Daemon]:
-    with tempfile.TemporaryDirectory() as name, socket.socket(socket.AF_UNIX) as connection:
-        relay = Daemon(program, Path(name), connection, subscribe)
+    with tempfile.TemporaryDirectory() as name:
+        relay = Daemon(program, Path(name), subscribe)
         try:
-            while connection.connect_ex(f"{name}/socket"):
-                if relay.process.poll() is not None:
-                    sys.exit(relay.log.read_text())
-                time.sleep(0.01)
-            yield relay
+            relay.connect()
+            with contextlib.closing(relay.connection):
+                yield relay
+        except control_socket.ControlError as error:
+            sys.exit(str(error))
         finally:
             relay.process.terminate()
             relay.process.wait()

@@ -8,7 +8,6 @@ import argparse
 import base64
 import hashlib
 import hmac
-import json
 import os
 import select
 import signal
@@ -24,7 +23,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from control import Daemon, daemon
 
 SSRC = 0xFFFFFFFF
-PATIENCE = 60
+TIMEOUT = 60
 
 
 class Call:
@@ -43,16 +42,15 @@ class Call:
     @staticmethod
     def _join(relay: Daemon, name: str, own: socket.socket, key: bytes, **more: object) -> None:
         own.bind(("127.0.0.1", 0))
-        body = json.dumps({"address": f"127.0.0.1:{own.getsockname()[1]}",
-                           "suite": "AES_CM_128_HMAC_SHA1_80",
-                           "rx_key": base64.b64encode(key).decode(),
-                           "tx_key": base64.b64encode(os.urandom(30)).decode(), **more})
-        relay.call(f"PUT /v1/rooms/call/peers/{name} HTTP/1.1\r\nHost: relay\r\n"
-                   f"Content-Length: {len(body)}\r\n\r\n{body}".encode())
+        peer: dict[str, object] = {
+            "address": f"127.0.0.1:{own.getsockname()[1]}", "suite": "AES_CM_128_HMAC_SHA1_80",
+            "rx_key": base64.b64encode(key).decode(),
+            "tx_key": base64.b64encode(os.urandom(30)).decode(), **more}
+        relay.connection.request("PUT", f"/v1/rooms/call/peers/{name}", peer)
 
     def wait_for_media(self) -> None:
-        """Returns once a packet arrives that was sent in this call; its timestamp tells."""
-        first, deadline = self.index + 1, time.monotonic() + PATIENCE
+        """Returns once a packet arrives whose timestamp shows that this method sent it."""
+        first, deadline = self.index + 1, time.monotonic() + TIMEOUT
         while time.monotonic() < deadline:
             self.index += 1
             packet = struct.pack("!BBHII", 0x80, 0, self.index & 0xFFFF, self.index, SSRC)
@@ -63,7 +61,7 @@ class Call:
                 _, kind, timestamp = struct.unpack_from("!BB2xI", self.receiver.recv(2048))
                 if kind == 0 and timestamp >= first:
                     return
-        sys.exit(f"no media came for {PATIENCE} s")
+        sys.exit(f"no media came for {TIMEOUT} s")
 
 
 def main() -> None:

@@ -5,26 +5,27 @@ import sys
 import time
 from pathlib import Path
 
-from demo_stage import DemoError, Stage
+from demo_testbed import DemoError, Testbed
 
 ROOM = "demo"
 TOKEN_LIFE = 86400
 
 
-def serve(stage: Stage) -> None:
+def serve(testbed: Testbed) -> None:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         listen = "%s:%d" % probe.getsockname()
     # The person's browser could not reach a relay in a private namespace.
-    stage.sections["webrtc"] = {"listen": listen, "page": True}
-    stage.start_on_loopback()
+    testbed.sections["webrtc"] = {"listen": listen, "page": True}
+    testbed.start_on_loopback()
     link = f"http://{listen}/#room={ROOM}"
     for role in "publish", "watch":
-        answer = stage.api("POST", f"/v1/rooms/{ROOM}/tokens", {"role": role, "ttl_s": TOKEN_LIFE})
+        answer = testbed.api("POST", f"/v1/rooms/{ROOM}/tokens",
+                             {"role": role, "ttl_s": TOKEN_LIFE})
         link += f"&{role}={answer['token']}"
     print(f"\nOpen this in Chromium or Chrome on this machine:\n\n  {link}\n\n"
           "Press Publish, then Watch. Ctrl-C stops the relay.\n", flush=True)
 
-    relay = stage.children[0]
+    relay = testbed.children[0]
     shown = len(relay.log)
     while True:
         relay.check()
@@ -38,8 +39,8 @@ def main() -> int:
     for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
         signal.signal(number, signal.default_int_handler)
     try:
-        with Stage(Path(sys.argv[1]).resolve()) as stage:
-            serve(stage)
+        with Testbed(Path(sys.argv[1]).resolve()) as testbed:
+            serve(testbed)
     except (DemoError, OSError) as error:
         print(f"demo: {error}", file=sys.stderr)
         return 1

@@ -15,7 +15,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from demo_stage import PATIENCE, DemoError, Stage, run
+from demo_testbed import TIMEOUT, DemoError, Testbed, run
 
 NAMES = "alice", "bob", "carol"
 WORKLOAD = "meeting"
@@ -46,19 +46,19 @@ class Party:
         self.verified = 0
         self.socket = socket.socket(type=socket.SOCK_DGRAM)
         self.socket.bind(("127.0.0.1", 0))
-        self.input = Stage.free_address("127.0.0.1")
+        self.input = Testbed.free_address("127.0.0.1")
 
     def fileno(self) -> int:
         return self.socket.fileno()
 
-    def join(self, stage: Stage, tool: Path) -> None:
-        address = "%s:%d" % stage.free_address(stage.peer_ip)
-        peer = json.loads((stage.directory / f"{self.name}.relay.json").read_text())
-        stage.api("PUT", f"/v1/rooms/demo/peers/{self.name}",
-                  {**peer, "address": address, "subscribe": "all"})
-        endpoint = stage.spawn(
-            self.name, tool, "endpoint", "send", "--keys", stage.directory / f"{self.name}.keys",
-            "--relay", stage.relay_address, "--bind", address, "--from", "%s:%d" % self.input,
+    def join(self, testbed: Testbed, tool: Path) -> None:
+        address = "%s:%d" % testbed.free_address(testbed.peer_ip)
+        peer = json.loads((testbed.directory / f"{self.name}.relay.json").read_text())
+        testbed.api("PUT", f"/v1/rooms/demo/peers/{self.name}",
+                    {**peer, "address": address, "subscribe": "all"})
+        endpoint = testbed.spawn(
+            self.name, tool, "endpoint", "send", "--keys", testbed.directory / f"{self.name}.keys",
+            "--relay", testbed.relay_address, "--bind", address, "--from", "%s:%d" % self.input,
             "--to", "%s:%d" % self.socket.getsockname(), "--original-header")
         endpoint.wait_until(lambda: "endpoint: ready" in endpoint.log)
 
@@ -71,17 +71,17 @@ class Party:
 
 
 class Call:
-    def __init__(self, stage: Stage) -> None:
-        self.stage = stage
+    def __init__(self, testbed: Testbed) -> None:
+        self.testbed = testbed
         self.parties = [Party(name, 1000 * number) for number, name in enumerate(NAMES, 1)]
-        tool = stage.build / "app/twinhop/twinhop"
+        tool = testbed.build / "app/twinhop/twinhop"
         # These keys end with the demonstration, and so should the endpoints' ledger of them.
-        os.environ["STATE_DIRECTORY"] = str(stage.directory)
-        run(tool, "keygen", "--out", stage.directory,
+        os.environ["STATE_DIRECTORY"] = str(testbed.directory)
+        run(tool, "keygen", "--out", testbed.directory,
             *(f"{party.name}={','.join(str(stream.ssrc) for stream in party.streams)}"
               for party in self.parties))
         for party in self.parties:
-            party.join(stage, tool)
+            party.join(testbed, tool)
 
     @property
     def in_flight(self) -> int:
@@ -91,12 +91,12 @@ class Call:
         print(f"{'':4}{'relay in/s':>12}{'relay out/s':>13}{'Mbit/s out':>12}{'dropped':>9}"
               + "".join(f"{name + ' verified':>16}" for name in NAMES))
         start = then = time.monotonic()
-        before = self.stage.api("GET", "/v1/stats")
+        before = self.testbed.api("GET", "/v1/stats")
         for second in range(1, seconds + 1):
             while (now := time.monotonic()) < start + second:
                 self._send_what_is_due(now - start)
                 self._receive()
-            stats = self.stage.api("GET", "/v1/stats")
+            stats = self.testbed.api("GET", "/v1/stats")
             rx, tx, tx_bytes = ((stats[name] - before[name]) / max(now - then, 1e-3)
                                 for name in ("rx_packets", "tx_packets", "tx_bytes"))
             # The kernel's own IPv6 chatter reaches a DPDK port too, and counts as foreign.
@@ -104,12 +104,12 @@ class Call:
             print(f"{second:2} s{rx:12,.0f}{tx:13,.0f}{tx_bytes * 8e-6:12.1f}{dropped:9,}"
                   + "".join(f"{party.verified:16,}" for party in self.parties), flush=True)
             then, before = now, stats
-            for child in self.stage.children:
+            for child in self.testbed.children:
                 child.check()
 
     def finish(self) -> int:
         """Waits for what is on its way, and returns how many packets were verified."""
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + TIMEOUT
         while self.in_flight:
             if time.monotonic() > deadline:
                 raise DemoError(f"{self.in_flight} packets never arrived")
@@ -132,16 +132,16 @@ class Call:
 
 
 def show_call(build: Path, seconds: int) -> None:
-    with Stage(build) as stage:
-        port = stage.start_relay()
-        status = stage.api("GET", "/v1/status")
+    with Testbed(build) as testbed:
+        port = testbed.start_relay()
+        status = testbed.api("GET", "/v1/status")
         print(f"\ntwinhopd {status['version']}: {port}; "
               f"{status['crypto_driver']} on {status['instruction_set']}")
         print("Three parties send audio and video. The relay holds only their outer keys.\n")
-        call = Call(stage)
+        call = Call(testbed)
         call.run(seconds)
         verified = call.finish()
-        stage.stop_children()
+        testbed.stop_children()
     print(f"\nAll {verified:,} packets arrived, each the same to the bit as it was sent.")
 
 

@@ -1,20 +1,24 @@
 """The relays under test. Each sets up one-way calls with fresh keys, and says how to reach them."""
 import base64
 import contextlib
-import http.client
 import json
 import os
 import re
 import socket
+import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
+
+sys.path.append(str(Path(__file__).resolve().parents[2] / "devtools"))
+import control_socket  # noqa: E402
 
 Address = tuple[str, int]
 TIMEOUT = 10.0
 
 
 class Failure(Exception):
-    """The benchmark cannot go on; the message says why."""
+    """The benchmark cannot go on; the message gives the reason."""
 
 
 class Stream(NamedTuple):
@@ -48,21 +52,15 @@ def encode(key: bytes) -> str:
 class Twinhop:
     send_suite = receive_suite = "DOUBLE_AEAD_AES_128_GCM_AEAD_AES_128_GCM"
 
-    def __init__(self, control_socket: str, address: Address) -> None:
-        self.control_socket = control_socket
+    def __init__(self, socket_path: str, address: Address) -> None:
+        self.socket_path = socket_path
         self.address = address
 
     def request(self, method: str, path: str, body: object = None) -> None:
-        with contextlib.closing(http.client.HTTPConnection("localhost")) as connection:
-            connection.sock = socket.socket(socket.AF_UNIX)
-            connection.sock.settimeout(TIMEOUT)
-            connection.sock.connect(self.control_socket)
-            connection.request(method, path, None if body is None else json.dumps(body),
-                               {"Content-Type": "application/json"})
-            answer = connection.getresponse()
-            text = answer.read().decode()
-        if answer.status != 200:
-            raise Failure(f"twinhopd refused {method} {path}: {text}")
+        try:
+            control_socket.request(self.socket_path, method, path, body, timeout=TIMEOUT)
+        except control_socket.ControlError as error:
+            raise Failure(error) from error
 
     def ready(self) -> bool:
         with contextlib.suppress(OSError, Failure):

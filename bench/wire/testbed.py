@@ -35,7 +35,7 @@ def _twinhopd(name: str, build: Path, directory: Path) -> tuple[Relay, list[str]
     # JSON is YAML too.
     config.write_text(json.dumps({
         "port": {**(port if name == "af_xdp" else {"driver": "udp"}), "listen": f"{RELAY_IP}:5004"},
-        "control": {"socket": relay.control_socket}, "state_dir": str(directory / "state")}))
+        "control": {"socket": relay.socket_path}, "state_dir": str(directory / "state")}))
     return relay, [str(build / "app/twinhopd/twinhopd"), "--config", str(config)]
 
 

@@ -1,7 +1,6 @@
 """Where a demonstration runs: a relay, on af_xdp in private namespaces or else on loopback."""
 import contextlib
 import ctypes
-import http.client
 import json
 import os
 import socket
@@ -12,8 +11,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import control_socket
+
 CLONE_NEWNET = 0x40000000
-PATIENCE = 20.0
+TIMEOUT = 20.0
 
 
 class DemoError(Exception):
@@ -56,7 +57,7 @@ class Child:
             raise DemoError(f"{self.name} ended early:\n{self.log}")
 
     def wait_until(self, ready: Callable[[], bool]) -> None:
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + TIMEOUT
         while not ready():
             self.check()
             if time.monotonic() > deadline:
@@ -66,13 +67,13 @@ class Child:
     def stop(self) -> int:
         self._popen.terminate()
         with contextlib.suppress(subprocess.TimeoutExpired):
-            self._popen.wait(PATIENCE)
+            self._popen.wait(TIMEOUT)
         self._popen.kill()
         return self._popen.wait()
 
 
-class Stage(contextlib.ExitStack):
-    """Leaving it stops every child and removes every file."""
+class Testbed(contextlib.ExitStack):
+    """A context manager that stops every child and removes every file at its end."""
 
     def __init__(self, build: Path) -> None:
         super().__init__()
@@ -121,17 +122,10 @@ class Stage(contextlib.ExitStack):
         self._start("%s:%d" % self.free_address("127.0.0.1"), {"driver": "udp"})
 
     def api(self, method: str, path: str, body: object = None) -> Any:
-        with contextlib.closing(http.client.HTTPConnection("localhost")) as connection:
-            connection.sock = socket.socket(socket.AF_UNIX)
-            connection.sock.settimeout(PATIENCE)
-            connection.sock.connect(str(self._control))
-            connection.request(method, path, None if body is None else json.dumps(body),
-                               {"Content-Type": "application/json"})
-            response = connection.getresponse()
-            answer = response.read().decode()
-        if response.status != 200:
-            raise DemoError(f"{method} {path}: {answer}")
-        return json.loads(answer)
+        try:
+            return control_socket.request(self._control, method, path, body, timeout=TIMEOUT)
+        except control_socket.ControlError as error:
+            raise DemoError(error) from error
 
     def _start_on_veth(self) -> None:
         relay_namespace = enter_new_namespace()
