@@ -33,10 +33,10 @@ uint64_t now_ns(void)
 
 struct th_crypto *new_crypto(const char *driver)
 {
-    const char *why = NULL;
-    struct th_crypto *crypto = th_crypto_new(driver, &why);
+    const char *reason = NULL;
+    struct th_crypto *crypto = th_crypto_new(driver, &reason);
     if (!crypto)
-        die("%s", why);
+        die("%s", reason);
     return crypto;
 }
 

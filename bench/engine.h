@@ -1,4 +1,4 @@
-/* What is timed. Each engine relays one workload, a slice at a time. */
+/* An engine is one way of relaying a workload. The benchmark times it in short slices. */
 #pragma once
 
 #include "srtp/layer.h"
@@ -15,13 +15,13 @@ struct engine {
     /* Fills in a zeroed `slice` of at least `ns`. With several workers it is their sum. */
     void (*run)(struct engine *, uint64_t ns, struct slice *slice);
     void (*free)(struct engine *);
-    uint64_t legs; /* the packets that it takes to go through its state once */
+    uint64_t legs; /* how many packets it must send to touch all of its state once */
 };
 
-/* Each is warmed up, and ends the program with a message if it cannot be made or goes wrong. */
+/* A new engine is warmed up. If it cannot be made, or fails later, the program ends. */
 struct engine *relay_engine_new(const struct workload *workload, const char *crypto);
 struct engine *floor_engine_new(const struct workload *workload, const char *crypto);
-/* The same relay, its state shared, with no checksum offload. It must be freed before `base`. */
+/* Runs the relay of `base` with no checksum offload. It must be freed before `base`. */
 struct engine *relay_engine_with_checksums(struct engine *base);
 
 /*
@@ -30,15 +30,18 @@ struct engine *relay_engine_with_checksums(struct engine *base);
  */
 #define LIBSRTP_PEERS_MAX 1001
 
-/* Before DPDK or libsrtp is started. The second engine must be freed first. */
-void libsrtp_engines_apart(const struct workload *workload, struct engine **in_memory,
-                           struct engine **with_sockets);
-/* For that function's process. They last until it ends. */
+/*
+ * Makes both libsrtp engines in a child process. Call it before DPDK or libsrtp is started, and
+ * free the second engine first.
+ */
+void libsrtp_engines_fork(const struct workload *workload, struct engine **in_memory,
+                          struct engine **with_sockets);
+/* The child process calls these. Their engines last until it ends. */
 struct engine *libsrtp_engine_new(const struct workload *workload);
 struct engine *libsrtp_engine_with_sockets(struct engine *base);
 
 _Noreturn void die(const char *format, ...) __attribute__((format(printf, 1, 2)));
-/* Zeroed and aligned to a cache line. */
+/* Returns zeroed memory that is aligned to a cache line. */
 void *allocate(size_t size);
 uint64_t now_ns(void);
 struct th_crypto *new_crypto(const char *driver);

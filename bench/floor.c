@@ -1,4 +1,6 @@
-/* The floor: the workload's opens and seals as bare driver bursts, with one key, all in the cache.
+/*
+ * The `floor` engine measures the cost of the cipher alone. It runs the workload's opens and seals
+ * as bare driver bursts, with one key and with everything in the cache.
  */
 #include <stdlib.h>
 
@@ -9,7 +11,7 @@
 #define BUFFERS 4
 #define ROOM 1536
 
-struct burst {
+struct job_burst {
     struct th_gcm_job gcm[BURST];
     struct th_ctr_job ctr[BURST];
     struct th_hmac_job hmac[BURST];
@@ -25,11 +27,11 @@ struct floor {
     uint8_t plain[ROOM];
     uint8_t header[64];
     uint8_t out[BUFFERS][ROOM];
-    struct burst opens[CYCLE];
-    struct burst seals[CYCLE];
+    struct job_burst opens[CYCLE];
+    struct job_burst seals[CYCLE];
 };
 
-static void fill(struct floor *floor, struct burst *burst, unsigned first, bool open)
+static void fill(struct floor *floor, struct job_burst *burst, unsigned first, bool open)
 {
     const struct th_layer *layer = &floor->layer;
     for (unsigned i = 0; i < BURST; i++) {
@@ -48,7 +50,7 @@ static void fill(struct floor *floor, struct burst *burst, unsigned first, bool 
     }
 }
 
-static void run_burst(struct floor *floor, struct burst *burst, bool open)
+static void run_burst(struct floor *floor, struct job_burst *burst, bool open)
 {
     struct th_crypto *crypto = floor->crypto;
     unsigned failed = 0;

@@ -1,6 +1,6 @@
 /*
- * The baselines: the same relay step by libsrtp, in memory or between sockets. It is spared all
- * that a real relay could not be: a packet's SSRC is its table index, and no address is looked at.
+ * The baselines: the same relay step by libsrtp, in memory or between sockets. They skip lookups
+ * that a real relay needs: a packet's SSRC is its table index, and no address is looked at.
  */
 #include <arpa/inet.h>
 #include <errno.h>
@@ -23,7 +23,7 @@ struct datagrams {
     alignas(64) uint8_t bytes[BURST][DATAGRAM_ROOM + SRTP_MAX_TRAILER_LEN];
 };
 
-struct state {
+struct libsrtp_state {
     struct workload workload;
     struct traffic *traffic;
     srtp_t *inbound; /* by peer */
@@ -34,8 +34,8 @@ struct state {
 
 struct baseline {
     struct engine engine;
-    struct state *state;
-    /* On loopback, or -1 in memory: the relay's socket, and one that stands for all the peers. */
+    struct libsrtp_state *state;
+    /* Loopback sockets for the relay and for all the peers together. In memory both are -1. */
     int relay;
     int peers;
     struct sockaddr_in peers_address;
@@ -56,7 +56,7 @@ static void flush(struct baseline *baseline)
 
 static void relay_packet(struct baseline *baseline, uint8_t *packet, int len, struct slice *slice)
 {
-    struct state *state = baseline->state;
+    struct libsrtp_state *state = baseline->state;
     unsigned size = state->workload.room_size;
     unsigned sender = peer_of(th_rtp_ssrc(packet));
     if (srtp_unprotect(state->inbound[sender], packet, &len))
@@ -85,7 +85,7 @@ static void relay_packet(struct baseline *baseline, uint8_t *packet, int len, st
     }
 }
 
-static void make_room(struct datagrams *datagrams)
+static void init_messages(struct datagrams *datagrams)
 {
     for (unsigned i = 0; i < BURST; i++) {
         datagrams->vectors[i] = (struct iovec){datagrams->bytes[i], DATAGRAM_ROOM};
@@ -96,7 +96,7 @@ static void make_room(struct datagrams *datagrams)
 
 static void run_burst(struct baseline *baseline, struct slice *slice)
 {
-    struct state *state = baseline->state;
+    struct libsrtp_state *state = baseline->state;
     struct datagrams *in = &state->in;
     unsigned count = workload_fanout(&state->workload) > BURST ? 1 : BURST;
     for (unsigned i = 0; i < count; i++) {
@@ -130,7 +130,7 @@ static void run(struct engine *engine, uint64_t ns, struct slice *slice)
 
 struct engine *libsrtp_engine_new(const struct workload *workload)
 {
-    struct state *state = allocate(sizeof(*state));
+    struct libsrtp_state *state = allocate(sizeof(*state));
     state->workload = *workload;
     state->workload.workers = 1;
     if (workload_peers(workload) > LIBSRTP_PEERS_MAX)
@@ -146,8 +146,8 @@ struct engine *libsrtp_engine_new(const struct workload *workload)
                 reference_session(workload, peer, TO_RELAY, ssrcs, workload_tracks(workload));
         state->outbound[peer] = reference_session(workload, peer, FROM_RELAY, NULL, 0);
     }
-    make_room(&state->in);
-    make_room(&state->out);
+    init_messages(&state->in);
+    init_messages(&state->out);
 
     struct baseline *baseline = allocate(sizeof(*baseline));
     *baseline = (struct baseline){{.run = run}, state, .relay = -1, .peers = -1};

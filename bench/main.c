@@ -1,4 +1,4 @@
-/* twinhop-bench: every engine of every workload gets a slice in turn, and the medians count. */
+/* twinhop-bench gives every engine of every workload a slice in turn, and reports the medians. */
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -11,14 +11,15 @@
 #define SLICE_NS 15000000
 #define QUICK_SLICE_NS 10000000
 
-struct contestant {
+/* An engine, and its result in each round. */
+struct series {
     struct engine *engine;
     struct result rounds[ROUNDS];
 };
 
-static struct contestant contestants[WORKLOADS_MAX][ENGINE_KINDS];
+static struct series all_series[WORKLOADS_MAX][ENGINE_KINDS];
 
-/* One line that rewrites itself on a terminal. Elsewhere only the milestones, a line each. */
+/* On a terminal this rewrites one line. Elsewhere it prints only the milestones, a line each. */
 static void progress(bool milestone, const char *text, const char *detail)
 {
     if (isatty(STDERR_FILENO))
@@ -28,7 +29,7 @@ static void progress(bool milestone, const char *text, const char *detail)
 }
 
 static void set_up(const struct options *options, const struct workload *workload,
-                   struct contestant *row)
+                   struct series *row)
 {
     progress(true, "Setting up ", workload->name);
     row[ENGINE_TWINHOP].engine = relay_engine_new(workload, options->crypto);
@@ -42,7 +43,7 @@ static void set_up(const struct options *options, const struct workload *workloa
 
 static struct result measure(struct engine *engine, uint64_t ns)
 {
-    /* The other engines have had the caches, and what counts is the steady state. */
+    /* The other engines have evicted this one from the caches, so it warms up before it counts. */
     uint64_t warmed = 0;
     do {
         struct slice slice = {0};
@@ -65,9 +66,11 @@ static int by_pps(const void *a, const void *b)
 static void run_round(const struct options *options, unsigned round)
 {
     for (unsigned i = 0; i < options->count; i++) {
-        for (struct contestant *c = contestants[i]; c < contestants[i] + ENGINE_KINDS; c++) {
-            if (c->engine)
-                c->rounds[round] = measure(c->engine, options->quick ? QUICK_SLICE_NS : SLICE_NS);
+        for (struct series *series = all_series[i]; series < all_series[i] + ENGINE_KINDS;
+             series++) {
+            if (series->engine)
+                series->rounds[round] =
+                    measure(series->engine, options->quick ? QUICK_SLICE_NS : SLICE_NS);
         }
     }
 }
@@ -82,13 +85,13 @@ int main(int argc, char **argv)
         const struct workload *workload = &options.chosen[i];
         progress(false, "Setting up libsrtp for ", workload->name);
         if (!workload->feedback && workload->room_size <= LIBSRTP_PEERS_MAX)
-            libsrtp_engines_apart(workload, &contestants[i][ENGINE_LIBSRTP].engine,
-                                  &contestants[i][ENGINE_LIBSRTP_UDP].engine);
+            libsrtp_engines_fork(workload, &all_series[i][ENGINE_LIBSRTP].engine,
+                                 &all_series[i][ENGINE_LIBSRTP_UDP].engine);
     }
     progress(false, "", "");
     nic_port(options.chosen[0].workers);
     for (unsigned i = 0; i < options.count; i++)
-        set_up(&options, &options.chosen[i], contestants[i]);
+        set_up(&options, &options.chosen[i], all_series[i]);
 
     unsigned rounds = options.quick ? QUICK_ROUNDS : ROUNDS;
     for (unsigned round = 0; round < rounds; round++) {
@@ -101,12 +104,12 @@ int main(int argc, char **argv)
     workload_results results[WORKLOADS_MAX] = {0};
     for (unsigned i = 0; i < options.count; i++) {
         for (unsigned kind = ENGINE_KINDS; kind-- > 0;) {
-            struct contestant *contestant = &contestants[i][kind];
-            if (!contestant->engine)
+            struct series *series = &all_series[i][kind];
+            if (!series->engine)
                 continue;
-            qsort(contestant->rounds, rounds, sizeof(struct result), by_pps);
-            results[i][kind] = contestant->rounds[rounds / 2];
-            contestant->engine->free(contestant->engine);
+            qsort(series->rounds, rounds, sizeof(struct result), by_pps);
+            results[i][kind] = series->rounds[rounds / 2];
+            series->engine->free(series->engine);
         }
     }
     nic_close();

@@ -78,25 +78,28 @@ static unsigned workload_bit(const char *name)
     refuse("unknown workload", name);
 }
 
-/* `own` has the suite, privacy and workers of every workload, and a name if it is to run itself. */
-static void choose(struct options *options, unsigned named, const struct workload *own)
+/*
+ * `custom` gives every workload its suite, privacy and workers. If it has a name, it is also run as
+ * a workload of its own.
+ */
+static void choose(struct options *options, unsigned named, const struct workload *custom)
 {
     for (unsigned i = 0; i < workload_count; i++) {
         struct workload workload = workloads[i];
-        bool by_default = !named && !own->name && (options->extras || !workload.feedback) &&
-                          workload.rooms >= own->workers;
-        workload.suite = own->suite;
-        workload.privacy = own->privacy;
-        workload.workers = own->workers;
+        bool by_default = !named && !custom->name && (options->extras || !workload.feedback) &&
+                          workload.rooms >= custom->workers;
+        workload.suite = custom->suite;
+        workload.privacy = custom->privacy;
+        workload.workers = custom->workers;
         if (by_default || named >> i & 1)
             options->chosen[options->count++] = workload;
     }
-    if (own->name)
-        options->chosen[options->count++] = *own;
-    if ((uint64_t)own->rooms * own->room_size > PEERS_MAX)
+    if (custom->name)
+        options->chosen[options->count++] = *custom;
+    if ((uint64_t)custom->rooms * custom->room_size > PEERS_MAX)
         refuse("--streams times --fanout is too large", "there can be 130,000 peers");
     for (unsigned i = 0; i < options->count; i++) {
-        if (options->chosen[i].rooms < own->workers)
+        if (options->chosen[i].rooms < custom->workers)
             refuse("a room belongs to one worker, and there are more workers than rooms in",
                    options->chosen[i].name);
     }
@@ -105,16 +108,16 @@ static void choose(struct options *options, unsigned named, const struct workloa
 void options_parse(struct options *options, int argc, char **argv)
 {
     *options = (struct options){.baselines = true};
-    struct workload own = {.rooms = 100,
-                           .room_size = 2,
-                           .publishers = 1,
-                           .payload = VIDEO_PAYLOAD,
-                           .suite = TH_DOUBLE_AEAD_AES_128_GCM,
-                           .workers = 1};
+    struct workload custom = {.rooms = 100,
+                              .room_size = 2,
+                              .publishers = 1,
+                              .payload = VIDEO_PAYLOAD,
+                              .suite = TH_DOUBLE_AEAD_AES_128_GCM,
+                              .workers = 1};
     unsigned named = 0;
     for (int flag; (flag = getopt_long(argc, argv, "", flags, NULL)) != -1;) {
         if (strchr("PFS", flag))
-            own.name = "custom";
+            custom.name = "custom";
         switch (flag) {
         case 'w':
             named |= workload_bit(optarg);
@@ -135,24 +138,24 @@ void options_parse(struct options *options, int argc, char **argv)
             options->baselines = false;
             break;
         case 's':
-            own.suite = th_suite_from_name(optarg);
-            if (own.suite == TH_SUITE_NONE)
+            custom.suite = th_suite_from_name(optarg);
+            if (custom.suite == TH_SUITE_NONE)
                 refuse("unknown suite", optarg);
             break;
         case 'p':
-            own.privacy = privacy_named(optarg);
+            custom.privacy = privacy_named(optarg);
             break;
         case 'W':
-            own.workers = number("workers", 1, TH_WORKERS_MAX);
+            custom.workers = number("workers", 1, TH_WORKERS_MAX);
             break;
         case 'P':
-            own.payload = number("payload", 1, PAYLOAD_MAX);
+            custom.payload = number("payload", 1, PAYLOAD_MAX);
             break;
         case 'F':
-            own.room_size = number("fanout", 1, PEERS_MAX - 1) + 1;
+            custom.room_size = number("fanout", 1, PEERS_MAX - 1) + 1;
             break;
         case 'S':
-            own.rooms = number("streams", 1, PEERS_MAX / 2);
+            custom.rooms = number("streams", 1, PEERS_MAX / 2);
             break;
         case 'h':
         case 'V':
@@ -165,6 +168,6 @@ void options_parse(struct options *options, int argc, char **argv)
     if (optind < argc)
         refuse("unexpected argument", argv[optind]);
     options->extras |= !options->json;
-    options->baselines &= own.privacy != PRIVACY_CRYPTEX;
-    choose(options, named, &own);
+    options->baselines &= custom.privacy != PRIVACY_CRYPTEX;
+    choose(options, named, &custom);
 }

@@ -15,5 +15,5 @@ struct options {
     struct workload chosen[WORKLOADS_MAX];
 };
 
-/* It ends the program on --help and on a mistake. */
+/* Ends the program on --help and on a mistake. */
 void options_parse(struct options *options, int argc, char **argv);

@@ -8,53 +8,53 @@
 #include "reference.h"
 #include "rooms.h"
 
-/* Frames sent between two arrivals of frames, at most; it keeps a broadcast's slices short. */
+/* The most frames that one batch of input may cause. This keeps a broadcast's slices short. */
 #define OUTPUT_MAX 16384
 
-struct lane {
-    alignas(64) struct state *state;
+struct worker_load {
+    alignas(64) struct relay_state *state;
     unsigned worker;
     struct traffic *traffic;
     uint64_t wanted_ns;
     uint64_t ns;
 };
 
-struct state {
+struct relay_state {
     const struct workload *workload;
     struct rooms rooms;
     uint64_t epoch; /* where the workers' clock starts; it then follows the traffic */
     uint64_t checked;
-    struct lane lanes[TH_WORKERS_MAX];
+    struct worker_load loads[TH_WORKERS_MAX];
 };
 
 struct relay {
     struct engine engine;
-    struct state *state;
+    struct relay_state *state;
     bool software_checksums;
 };
 
-static int run_lane(void *argument)
+static int run_worker(void *argument)
 {
-    struct lane *lane = argument;
-    struct state *state = lane->state;
-    struct traffic *traffic = lane->traffic;
+    struct worker_load *load = argument;
+    struct relay_state *state = load->state;
+    struct traffic *traffic = load->traffic;
     unsigned batch =
         RTE_MIN(OUTPUT_MAX / workload_fanout(state->workload) + 1, (unsigned)NIC_BATCH);
-    lane->ns = 0;
-    while (lane->ns < lane->wanted_ns || traffic->sent < traffic_streams(traffic)) {
-        nic_receive(lane->worker, traffic, batch);
+    load->ns = 0;
+    while (load->ns < load->wanted_ns || traffic->sent < traffic_streams(traffic)) {
+        nic_receive(load->worker, traffic, batch);
         uint64_t time = state->epoch + traffic_time(traffic);
         /* The daemon reads the clock after every turn, so this does too. */
         uint64_t start = now_ns();
         uint64_t end = start;
         for (unsigned done = 0; done < batch; end = now_ns())
-            done += th_datapath_poll(state->rooms.datapath, lane->worker, time);
-        lane->ns += end - start;
+            done += th_datapath_poll(state->rooms.datapath, load->worker, time);
+        load->ns += end - start;
     }
     return 0;
 }
 
-static struct th_stats read_stats(const struct state *state)
+static struct th_stats read_stats(const struct relay_state *state)
 {
     struct th_stats stats = {0};
     for (unsigned worker = 0; worker < state->workload->workers; worker++)
@@ -67,7 +67,7 @@ static uint64_t media_sent(const struct th_stats *stats)
     return stats->counters[TH_COUNT_TX_PACKETS] - stats->counters[TH_COUNT_RTCP_SENT];
 }
 
-static void check_sample(struct state *state, struct nic_sample *sample, bool has_checksum)
+static void check_sample(struct relay_state *state, struct nic_sample *sample, bool has_checksum)
 {
     uint8_t *ip = sample->frame + TH_ETHER_LEN;
     uint8_t *datagram = sample->frame + NIC_HEADERS_LEN;
@@ -82,41 +82,41 @@ static void check_sample(struct state *state, struct nic_sample *sample, bool ha
     state->checked++;
 }
 
-static void check(struct state *state, const struct th_stats *stats, bool has_checksums)
+static void check(struct relay_state *state, const struct th_stats *stats, bool has_checksums)
 {
     for (unsigned i = 0; i < TH_DROP_COUNT; i++) {
         if (stats->drops[i])
             die("%s: the relay dropped %" PRIu64 " packets as %s", state->workload->name,
                 stats->drops[i], th_drop_info[i].name);
     }
-    uint64_t owed = 0;
+    uint64_t expected = 0;
     for (unsigned worker = 0; worker < state->workload->workers; worker++) {
-        owed += state->lanes[worker].traffic->sent * workload_fanout(state->workload);
+        expected += state->loads[worker].traffic->sent * workload_fanout(state->workload);
         struct nic_output *output = nic_output(worker);
         while (output->sample_count)
             check_sample(state, &output->samples[--output->sample_count], has_checksums);
     }
-    if (media_sent(stats) != owed)
+    if (media_sent(stats) != expected)
         die("%s: the relay sent %" PRIu64 " packets of %" PRIu64, state->workload->name,
-            media_sent(stats), owed);
+            media_sent(stats), expected);
 }
 
 static void run(struct engine *engine, uint64_t ns, struct slice *slice)
 {
     const struct relay *relay = (struct relay *)engine;
-    struct state *state = relay->state;
+    struct relay_state *state = relay->state;
     unsigned workers = state->workload->workers;
     nic_port(workers)->udp_checksum = !relay->software_checksums;
     struct th_stats before = read_stats(state);
 
     unsigned lcore = (unsigned)-1;
     for (unsigned worker = 0; worker < workers; worker++)
-        state->lanes[worker].wanted_ns = ns;
+        state->loads[worker].wanted_ns = ns;
     for (unsigned worker = 1; worker < workers; worker++) {
         lcore = rte_get_next_lcore(lcore, 1, 0);
-        rte_eal_remote_launch(run_lane, &state->lanes[worker], lcore);
+        rte_eal_remote_launch(run_worker, &state->loads[worker], lcore);
     }
-    run_lane(&state->lanes[0]);
+    run_worker(&state->loads[0]);
     rte_eal_mp_wait_lcore();
 
     struct th_stats after = read_stats(state);
@@ -124,16 +124,16 @@ static void run(struct engine *engine, uint64_t ns, struct slice *slice)
     slice->packets += media_sent(&after) - media_sent(&before);
     slice->bytes += after.counters[TH_COUNT_TX_BYTES] - before.counters[TH_COUNT_TX_BYTES];
     for (unsigned worker = 0; worker < workers; worker++)
-        slice->ns += state->lanes[worker].ns;
+        slice->ns += state->loads[worker].ns;
 }
 
 static void free_relay(struct engine *engine)
 {
-    struct state *state = ((struct relay *)engine)->state;
+    struct relay_state *state = ((struct relay *)engine)->state;
     if (state->checked == 0)
         die("%s: no packet was checked", state->workload->name);
     for (unsigned worker = 0; worker < state->workload->workers; worker++)
-        traffic_free(state->lanes[worker].traffic);
+        traffic_free(state->loads[worker].traffic);
     rooms_close(&state->rooms);
     free(state);
     free(engine);
@@ -141,26 +141,26 @@ static void free_relay(struct engine *engine)
 
 struct engine *relay_engine_new(const struct workload *workload, const char *crypto)
 {
-    struct state *state = allocate(sizeof(*state));
+    struct relay_state *state = allocate(sizeof(*state));
     state->workload = workload;
     rooms_open(&state->rooms, workload, crypto);
     state->epoch = th_clock();
     for (unsigned worker = 0; worker < workload->workers; worker++)
-        state->lanes[worker] = (struct lane){
+        state->loads[worker] = (struct worker_load){
             .state = state, .worker = worker, .traffic = traffic_new(workload, worker)};
     uint64_t legs = (uint64_t)workload->rooms * workload->publishers * workload_tracks(workload) *
                     workload_fanout(workload);
     struct relay *relay = allocate(sizeof(*relay));
     *relay = (struct relay){{run, free_relay, legs}, state, false};
-    /* Until every stream has started, and the history's pages have all been touched. */
+    /* Warm up until every stream has started, and the history's pages have all been touched. */
     uint64_t packets = workload->feedback ? (HISTORY_MIB << 20) / (VIDEO_PAYLOAD / 2) : 0;
     do
         run(&relay->engine, 1, &(struct slice){0});
-    while (state->lanes[0].traffic->sent < packets);
+    while (state->loads[0].traffic->sent < packets);
     return &relay->engine;
 }
 
-static void free_view(struct engine *engine)
+static void free_wrapper(struct engine *engine)
 {
     free(engine);
 }
@@ -168,6 +168,6 @@ static void free_view(struct engine *engine)
 struct engine *relay_engine_with_checksums(struct engine *base)
 {
     struct relay *relay = allocate(sizeof(*relay));
-    *relay = (struct relay){{run, free_view, base->legs}, ((struct relay *)base)->state, true};
+    *relay = (struct relay){{run, free_wrapper, base->legs}, ((struct relay *)base)->state, true};
     return &relay->engine;
 }

@@ -23,7 +23,7 @@ struct result {
 
 typedef struct result workload_results[ENGINE_KINDS];
 
-/* What ran, and on what. */
+/* Prints the CPU, the crypto driver and the baseline of this run. */
 void print_conditions(FILE *out, const struct options *options);
 void print_table(const struct options *options, const workload_results *results);
 void print_json(const struct options *options, const workload_results *results);

@@ -1,4 +1,4 @@
-/* A workload's rooms in a relay, put there as the API would: validator, state files and all. */
+/* Puts a workload's rooms into a relay as the API would, through the validator and the state. */
 #pragma once
 
 #include "control/registry/registry.h"
@@ -15,5 +15,5 @@ struct rooms {
 };
 
 void rooms_open(struct rooms *rooms, const struct workload *workload, const char *crypto);
-/* It removes the state directory. */
+/* Also removes the state directory. */
 void rooms_close(struct rooms *rooms);

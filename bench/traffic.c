@@ -31,8 +31,8 @@ struct traffic *traffic_new(const struct workload *workload, unsigned worker)
     traffic->worker = worker;
     traffic->rooms = (workload->rooms + workload->workers - 1 - worker) / workload->workers;
     /* Real publishers are other machines. The smallest keys disturb the relay's caches least. */
-    const char *why = NULL;
-    traffic->crypto = th_crypto_new("vaes", &why);
+    const char *reason = NULL;
+    traffic->crypto = th_crypto_new("vaes", &reason);
     if (!traffic->crypto)
         traffic->crypto = new_crypto(NULL);
     traffic->layers = allocate(publishers(traffic) * sizeof(struct th_layer));
@@ -118,7 +118,7 @@ static void write_reports(const struct traffic *traffic, unsigned place,
     }
 }
 
-/* It reports as received all that the others in its room have sent since the last time. */
+/* The peer reports as received all that the others in its room have sent since the last time. */
 static void write_feedback(struct traffic *traffic, unsigned place, struct th_rtcp_writer *writer)
 {
     struct sender *sender = &traffic->senders[place];

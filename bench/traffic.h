@@ -13,7 +13,7 @@ struct sender {
     uint32_t feedback_count;
 };
 
-/* The senders of the rooms that one worker has, each packet from one picked at random. */
+/* The senders of the rooms that one worker has. Each packet comes from one picked at random. */
 struct traffic {
     const struct workload *workload;
     unsigned worker;
@@ -36,8 +36,7 @@ unsigned traffic_streams(const struct traffic *traffic);
 /* Writes the next datagram, returns its length and names its sender. */
 size_t traffic_next(struct traffic *traffic, uint8_t out[DATAGRAM_ROOM], unsigned *peer);
 
-/* The time in microseconds, if every publisher sends 50 packets of audio and 250 of video a second.
- */
+/* Returns the time in microseconds. A publisher sends 50 audio and 250 video packets a second. */
 uint64_t traffic_time(const struct traffic *traffic);
 
 /* The payload of a stream's `count`th packet. Under double it stands for the inner ciphertext. */

@@ -6,5 +6,5 @@
 /* Reads and checks the file, and logs what is wrong. Free `config` either way. */
 bool daemon_load_config(struct th_config *config, const char *path);
 
-/* Relays until SIGTERM or SIGINT. False, after a log line, if it could not start. */
+/* Relays until SIGTERM or SIGINT. If it cannot start, it logs the reason and returns false. */
 bool daemon_run(struct th_config *config, int eal_argc, char **eal_argv);

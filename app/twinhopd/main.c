@@ -19,10 +19,10 @@ static const char help[] =
     "Arguments after -- go to DPDK's EAL. Without them, twinhopd picks ones that work.\n"
     "SIGHUP reloads the rooms of FILE. SIGTERM and SIGINT stop the relay.\n";
 
-static int usage_error(const char *why)
+static int usage_error(const char *reason)
 {
-    if (why)
-        fprintf(stderr, "twinhopd: %s\n", why);
+    if (reason)
+        fprintf(stderr, "twinhopd: %s\n", reason);
     fputs("Try 'twinhopd --help'.\n", stderr);
     return EXIT_USAGE;
 }

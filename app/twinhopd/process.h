@@ -13,5 +13,5 @@ void process_protect_keys(void);
  */
 int process_take_signals(void);
 
-/* As sd_notify(3). It does nothing without $NOTIFY_SOCKET. */
+/* Works like sd_notify(3), and does nothing without $NOTIFY_SOCKET. */
 void process_notify(const char *state);

@@ -136,7 +136,7 @@ static void announce(const char *word)
     fflush(stdout);
 }
 
-/* What it cannot send in the planned time stays unsent, which shows that it was the limit. */
+/* Packets that miss the planned time stay unsent, which shows that the generator was the limit. */
 static void run(struct trial *trial)
 {
     const struct th_load_plan *plan = &trial->plan;

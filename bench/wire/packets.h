@@ -20,5 +20,5 @@ bool th_load_number(const struct th_load_plan *plan, const uint8_t *data, size_t
 /* Whether a received packet opens under the receiving key to the payload that was sent. */
 bool th_load_verify(const struct th_load_plan *plan, uint8_t *data, size_t len);
 
-/* Touched in advance, so that no page fault falls into the trial. Ends the program if it fails. */
+/* Touches the memory, so that the trial has no page fault. Ends the program if it fails. */
 void *th_load_allocate(size_t size);

@@ -61,16 +61,16 @@ static void read_stream(struct th_load_stream *stream, json_t *json, enum th_sui
     read_address(&stream->relay, relay, "relay");
 
     struct keys keys;
-    const char *why = NULL;
+    const char *reason = NULL;
     if (RAND_bytes(keys.inner, sizeof(keys.inner)) != 1)
         errx(1, "no random bytes for a key");
     struct th_session_config config = configure(send_suite, send_key, &keys);
-    stream->sender = th_sender_new(&config, &why);
+    stream->sender = th_sender_new(&config, &reason);
     config = configure(receive_suite, receive_key, &keys);
-    stream->receiver = stream->sender ? th_receiver_new(&config, &why) : NULL;
+    stream->receiver = stream->sender ? th_receiver_new(&config, &reason) : NULL;
     explicit_bzero(&keys, sizeof(keys));
     if (!stream->receiver)
-        errx(2, "a stream: %s", why);
+        errx(2, "a stream: %s", reason);
 }
 
 void th_load_plan_read(struct th_load_plan *plan, FILE *input)

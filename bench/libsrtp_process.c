@@ -1,6 +1,6 @@
 /*
  * Runs a workload's libsrtp engines in a process of their own. NSS gets slower with every key that
- * a process holds, so the sessions of one workload would otherwise be a handicap to the next.
+ * a process holds, so the sessions of one workload would otherwise slow down the next.
  */
 #include <errno.h>
 #include <signal.h>
@@ -20,7 +20,7 @@ struct request {
 struct proxy {
     struct engine engine;
     int fd;
-    pid_t child; /* 0 in the engine that only shares it */
+    pid_t child; /* 0 in the second engine, which shares the first one's process */
 };
 
 static _Noreturn void serve(int fd, const struct workload *workload)
@@ -58,8 +58,8 @@ static void free_proxy(struct engine *engine)
     free(engine);
 }
 
-void libsrtp_engines_apart(const struct workload *workload, struct engine **in_memory,
-                           struct engine **with_sockets)
+void libsrtp_engines_fork(const struct workload *workload, struct engine **in_memory,
+                          struct engine **with_sockets)
 {
     int fds[2];
     pid_t child = socketpair(AF_UNIX, SOCK_SEQPACKET, 0, fds) == 0 ? fork() : -1;
@@ -74,6 +74,6 @@ void libsrtp_engines_apart(const struct workload *workload, struct engine **in_m
         *proxy = (struct proxy){{.run = run, .free = free_proxy}, fds[0], i == 0 ? child : 0};
         *engines[i] = &proxy->engine;
     }
-    /* The answer comes when it is set up, so that this never overlaps a measurement. */
+    /* The child answers once it is set up, so its set-up never overlaps a measurement. */
     run(*in_memory, 1, &(struct slice){0});
 }
