@@ -6,6 +6,7 @@ unit = declare_dependency(sources: files('unit/unit.c'), dependencies: [cunit, c
 foreach area : ['crypto', 'rtp', 'srtp', 'sdp', 'net', 'config', 'registry', 'datapath', 'webrtc']
   subdir('unit' / area)
 endforeach
+subdir('unit/layers')
 subdir('e2e')
 subdir('compat')
 subdir('browser')
