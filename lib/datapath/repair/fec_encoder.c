@@ -2,20 +2,7 @@
 
 #include "datapath/egress/compose.h"
 #include "datapath/egress/transmit.h"
-#include "srtp/privacy.h"
-
-/* RFC 9335 5: Cryptex adds a block to CSRCs that have none, and loses the application bits. */
-static size_t header_as_opened(uint8_t *opened, const uint8_t *header, size_t len)
-{
-    memcpy(opened, header, len);
-    if (!(header[0] & TH_RTP_EXTENSION)) {
-        th_cryptex_add_block(opened);
-        return len + 4;
-    }
-    th_cryptex_mark(opened);
-    th_cryptex_unmark(opened);
-    return len;
-}
+#include "srtp/repair.h"
 
 bool th_leg_fec_add(const struct th_leg *leg, const uint8_t *header, size_t header_len,
                     const uint8_t *payload, size_t payload_len)
@@ -27,7 +14,8 @@ bool th_leg_fec_add(const struct th_leg *leg, const uint8_t *header, size_t head
     if (!leg->peer->is_double)
         th_seal_check(layer, header, header_len, layer->cryptex, &cryptex);
     if (cryptex) {
-        header_len = header_as_opened(opened, header, header_len);
+        memcpy(opened, header, header_len);
+        header_len = th_cryptex_as_opened(opened, header_len);
         header = opened;
     }
     /* A packet too far from the block for the mask goes unprotected, and ends the block. */

@@ -1,8 +1,7 @@
 #include "endpoint/rtp/outbound.h"
 
 #include "endpoint/hop/send.h"
-#include "srtp/batch.h"
-#include "srtp/privacy.h"
+#include "srtp/repair.h"
 
 /* Longer than the relay takes to report on a packet. */
 #define TAIL_WAIT_US (3 * TH_US_PER_S / 2)
@@ -52,20 +51,6 @@ static void add_to_fec(struct th_hop *hop, struct th_outbound *stream, const uin
         th_count_drop(&hop->counters, status);
     if (stream->fec.count >= stream->options->fec_block)
         send_fec(hop, stream);
-}
-
-/* FEC over plain RTP must see the header as the far side will, once Cryptex has carried it. */
-static size_t as_opened(uint8_t *rtp, size_t len)
-{
-    if (!(rtp[0] & TH_RTP_EXTENSION)) {
-        size_t end = th_rtp_csrc_end(rtp);
-        memmove(rtp + end + 4, rtp + end, len - end);
-        th_cryptex_add_block(rtp);
-        len += 4;
-    }
-    th_cryptex_mark(rtp);
-    th_cryptex_unmark(rtp);
-    return len;
 }
 
 static void note_sent(struct th_hop *hop, struct th_outbound *stream, uint64_t index,
@@ -163,7 +148,7 @@ void th_outbound_rtp(struct th_hop *hop, uint8_t *data, size_t len)
         len = wire.len;
     } else {
         th_store16(data + 2, th_rtp_seq(wire.data));
-        len = wire.cryptex ? as_opened(data, len) : len;
+        len = wire.cryptex ? th_cryptex_as_opened(data, len) : len;
     }
     const struct th_stream_options *options = stream->options;
     if (options->rtx && options->rtx_pt[th_rtp_pt(data)] != TH_NO_PT)
