@@ -14,7 +14,7 @@ struct answering {
     const struct th_offer *offer;
     struct th_sdp_writer *writer;
     uint16_t port;
-    const char *tx_key; /* as in the peer; NULL: `fresh_key` */
+    const char *tx_key; /* the peer's own, or NULL to use `fresh_key` */
     uint8_t fresh_key[TH_MASTER_MAX];
 };
 

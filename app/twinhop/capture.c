@@ -30,7 +30,10 @@ static void fail_to_write(struct capture *capture)
                         capture->path ? capture->path : "the capture", strerror(errno));
 }
 
-/* Only now is the file opened, so that a mistyped name does not cost an earlier capture. */
+/*
+ * The file is opened only once the daemon accepts, so a mistyped name cannot destroy an earlier
+ * capture.
+ */
 static void start(struct th_response_stream *stream)
 {
     struct capture *capture = (struct capture *)stream;
@@ -47,7 +50,7 @@ static void start(struct th_response_stream *stream)
 static size_t take_block(struct th_response_stream *stream, const char *data, size_t len)
 {
     struct capture *capture = (struct capture *)stream;
-    /* In the byte order of the daemon, which runs on this host. */
+    /* The block is in the byte order of the daemon, which runs on this host. */
     struct {
         uint32_t type;
         uint32_t len;

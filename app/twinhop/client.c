@@ -19,7 +19,7 @@ struct th_client {
 struct exchange {
     CURL *curl;
     struct th_buffer received;
-    struct th_response_stream *stream; /* NULL for a plain call */
+    struct th_response_stream *stream; /* NULL for a call with a single answer */
     bool following;                    /* the stream has started */
     double deadline;                   /* 0: none */
     long status;

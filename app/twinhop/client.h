@@ -16,7 +16,10 @@ struct th_api_path {
     const char *tail;
 };
 
-/* It connects at the first call. `socket` must outlive it. NULL if libcurl cannot start. */
+/*
+ * The client connects at its first call, and `socket` must outlive it. Returns NULL if libcurl
+ * cannot start.
+ */
 struct th_client *th_client_new(const char *socket);
 void th_client_free(struct th_client *client);
 
@@ -34,8 +37,8 @@ struct th_response_stream {
     /* Returns the length of the first record in `data`, or 0 if that is not whole yet. */
     size_t (*take)(struct th_response_stream *stream, const char *data, size_t len);
     double duration;     /* seconds; 0: no limit */
-    bool done;           /* the callbacks set this to stop, */
-    enum th_exit status; /* and this too if they failed */
+    bool done;           /* a callback sets this to stop */
+    enum th_exit status; /* a callback that fails also sets this */
     bool closed;         /* set if it was the daemon that ended it, in an orderly way */
 };
 

@@ -1,4 +1,4 @@
-/* An offer's transport: its key, its address, and the sections that can share them. */
+/* An offer's transport: its key, its address, and the sections and codecs that can use them. */
 #include "offer.h"
 
 #include <arpa/inet.h>
@@ -50,7 +50,7 @@ static enum th_exit refuse(const struct th_offer *offer, unsigned line, const ch
     return th_complain(TH_EXIT_FAILED, "%s: line %u: %s", offer->name, line, reason);
 }
 
-/* Whether it is RTP over UDP, in use, and has a format that the relay can carry. */
+/* Whether a section is RTP over UDP, is in use, and has a format that the relay can carry. */
 static bool is_candidate(const struct th_offer *offer, const struct th_sdp_media *media)
 {
     if (!media->rtp || media->rejected || strncmp(media->protocol, "TCP/", 4) == 0)
@@ -69,8 +69,8 @@ const struct th_sdp_crypto *th_offer_crypto(const struct th_sdp_media *media)
 }
 
 /*
- * The first section with a usable key, as a phone may offer its audio both in the clear and under
- * SRTP. Failing that, it is the one whose refusal says most.
+ * Chooses the first section with a usable key, since a phone may offer its audio both in the clear
+ * and under SRTP. Failing that, it chooses the section whose refusal will explain most.
  */
 static const struct th_sdp_media *find_transport(const struct th_offer *offer)
 {
@@ -159,7 +159,10 @@ bool th_offer_serves(const struct th_offer *offer, const struct th_sdp_media *me
 {
     if (!is_candidate(offer, media))
         return false;
-    /* A bundled section has the transport of its group's first, whatever it says. */
+    /*
+     * A bundled section uses the transport of its group's first section, whatever its own lines
+     * say.
+     */
     return media == offer->transport || media->bundle == offer->transport ||
            (same_key(offer, media) &&
             (offer->has_address || same_destination(media, offer->transport)));
@@ -184,7 +187,7 @@ static enum th_exit check_sections(const struct th_offer *offer, bool answered)
     return TH_EXIT_OK;
 }
 
-/* The key with its lifetime and MKI, as in the line. */
+/* Returns the key with its lifetime and MKI, as the a=crypto line has them. */
 static json_t *rx_key_of(const struct th_offer *offer)
 {
     char lifetime[24] = "";
@@ -200,7 +203,7 @@ enum th_exit th_offer_describe_key(const struct th_offer *offer, bool answered, 
 {
     const char *suite = th_suite_name(offer->crypto->suite);
     const char *given = json_string_value(json_object_get(peer, "rx_key"));
-    /* The file may have the offer's key without what follows it. */
+    /* --file may give the offer's key without its lifetime and MKI. */
     if (given && strcmp(given, offer->crypto->key_base64) == 0)
         json_object_del(peer, "rx_key");
     if (check_sections(offer, answered) ||

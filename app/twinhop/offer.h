@@ -12,8 +12,8 @@ struct th_offer {
     const struct th_sdp_media *transport; /* the section that gives the address and the key */
     const struct th_sdp_crypto *crypto;
     struct th_sdes_mki mki;
-    bool has_address; /* the operator gave the peer's `address`, */
-    bool has_streams; /* and its `publish` */
+    bool has_address; /* the operator gave the peer's `address` */
+    bool has_streams; /* the operator gave the peer's `publish` */
 };
 
 /* `peer` is what the operator gave. The caller frees `offer->sdp`, also after a failure. */
@@ -23,7 +23,10 @@ bool th_offer_codec_is_named(const struct th_sdp_codec *codec, const char *name)
 /* Whether the relay can carry this format at all. */
 bool th_offer_codec_is_carried(const struct th_sdp_codec *codec);
 
-/* What the answer accepts: a section, one of its codecs, and that codec's th_sdp_feedback bits. */
+/*
+ * These say whether the answer accepts a section or one of its codecs, and which th_sdp_feedback
+ * bits it accepts for that codec.
+ */
 bool th_offer_serves(const struct th_offer *offer, const struct th_sdp_media *media);
 bool th_offer_serves_codec(const struct th_offer *offer, const struct th_sdp_media *media,
                            const struct th_sdp_codec *codec);
@@ -36,6 +39,6 @@ enum th_exit th_offer_describe_key(const struct th_offer *offer, bool answered, 
 /* Adds the address and the RTCP port, if `peer` lacks them. A name is looked up in `family`. */
 enum th_exit th_offer_locate(const struct th_offer *offer, int family, json_t *peer);
 
-/* Takes over `value`. It fails if `peer` already has another value for that member. */
+/* Sets a member of `peer`, taking over `value`. Fails if `peer` already has another value there. */
 enum th_exit th_offer_decide(const struct th_offer *offer, json_t *peer, const char *key,
                              json_t *value);

@@ -5,8 +5,7 @@
 
 #define ALL_FEEDBACK \
     (TH_SDP_FEEDBACK_NACK | TH_SDP_FEEDBACK_PLI | TH_SDP_FEEDBACK_FIR | TH_SDP_FEEDBACK_TWCC)
-/* A phone may use one SSRC each for speech, music on hold and tones, and another after a transfer.
- */
+/* A phone may use an SSRC each for speech, music on hold and tones, and one after a transfer. */
 #define LEARNED_PER_SECTION 4
 
 static unsigned section_feedback(const struct th_offer *offer, const struct th_sdp_media *media)
@@ -20,7 +19,7 @@ static unsigned section_feedback(const struct th_offer *offer, const struct th_s
 
 static json_t *feedback_list(unsigned feedback)
 {
-    /* By the bit numbers of enum th_sdp_feedback. */
+    /* The names are in the order of the bits of enum th_sdp_feedback. */
     static const char *const names[] = {"nack", "pli", "fir", "transport-cc"};
     json_t *list = json_array();
     for (size_t bit = 0; bit < sizeof(names) / sizeof(*names); bit++)

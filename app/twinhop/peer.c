@@ -13,7 +13,7 @@ static enum th_exit fetch_all_rooms(struct th_client *client, json_t *rooms)
     for (const char **name = names; *name && status == TH_EXIT_OK; name++) {
         json_t *room;
         status = th_client_find(client, (struct th_api_path){.room = *name}, &room);
-        /* It may have ended since it was listed. */
+        /* The room may have ended since it was listed. */
         if (room)
             json_object_set_new(rooms, *name, room);
     }
@@ -91,7 +91,7 @@ enum th_exit th_command_peer_list(const struct th_invocation *call)
     return status;
 }
 
-/* One line a member, or an element where the member is a list of objects. */
+/* Prints a line for each member, or for each element of a member that is a list of objects. */
 static void print_members(json_t *object, const char *heading)
 {
     struct th_table table = {.headings = {heading, "VALUE"}};

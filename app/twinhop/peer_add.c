@@ -96,7 +96,7 @@ static int listening_family(const json_t *status)
     return of_family(listen, false) ? AF_UNSPEC : AF_INET6;
 }
 
-/* Where this peer reaches the relay: in its own family, or else in the only one that there is. */
+/* Chooses the relay's address for this peer: the one in the peer's family, or else the only one. */
 static const char *relay_address(const json_t *status, const json_t *peer)
 {
     const json_t *listen = json_object_get(status, "listen");

@@ -7,7 +7,7 @@
 #include "text/buffer.h"
 #include "text/message.h"
 
-/* False, with errno, if not all was written. */
+/* Returns false, with errno set, if not all was written. */
 bool th_write_all(int fd, const char *data, size_t len);
 
 double th_seconds_now(void);

@@ -156,7 +156,10 @@ static enum th_exit build(const struct th_invocation *call, json_t *subscription
     return th_option_copy(call, TH_OPT_MARKER, subscription);
 }
 
-/* The relay accepts both of these, and then nothing shows that they have no effect. */
+/*
+ * The relay accepts a subscription to an unpublished SSRC and a late first_seq, and nothing else
+ * would show that they have no effect.
+ */
 static void warn_if_idle(const struct th_invocation *call, const json_t *before,
                          const json_t *subscription)
 {

@@ -6,7 +6,10 @@
 #define TH_TABLE_COLUMNS_MAX 12
 
 struct th_table {
-    /* Ends at the first NULL. A leading '>' aligns right. If the first is "", none is printed. */
+    /*
+     * The list ends at the first NULL. A leading '>' aligns a column to the right. If the first
+     * heading is "", no headings are printed.
+     */
     const char *headings[TH_TABLE_COLUMNS_MAX];
     json_t *cells;
 };

@@ -7,10 +7,10 @@
 
 #include "text/message.h"
 
-/* All ASCII, so that it is as safe on a terminal as a table. */
+/* Prints only ASCII, so that JSON is as safe on a terminal as a table is. */
 void th_text_print_json(const json_t *json, bool one_line);
 
-/* Returned by value, so that one can be an argument of printf. */
+/* A short text that is returned by value, so that it can be an argument of printf. */
 struct th_word {
     char text[32];
 };
@@ -28,5 +28,8 @@ json_t *th_json_find_ssrc(const json_t *array, json_int_t ssrc);
 /* The keys of an object in order, then NULL. Free the array with th_release. */
 const char **th_json_sorted_keys(json_t *object);
 
-/* Any JSON value without its punctuation, such as "ssrc=1 types=(96=97)". For th_release. */
+/*
+ * Describes any JSON value without its punctuation, such as "ssrc=1 types=(96=97)". Free the result
+ * with th_release().
+ */
 char *th_text_describe(json_t *value);

@@ -14,7 +14,7 @@
 
 #define BAR_WIDTH 20
 #define PLAIN_ROOMS 10
-/* The summary, each table's blank line and headings, and the line that the cursor rests on. */
+/* The lines that the summary, each table's blank line and headings, and the cursor take. */
 #define FIXED_LINES 10
 
 struct layout {
@@ -107,7 +107,7 @@ static size_t smaller(size_t a, size_t b)
     return a < b ? a : b;
 }
 
-/* Deals out the terminal's lines to the three tables in turn. */
+/* Shares the terminal's lines among the three tables, one at a time. */
 static struct layout fit(struct layout wanted)
 {
     struct winsize size = {0};
@@ -132,7 +132,7 @@ static void print_report(const json_t *rates, bool live)
     struct layout rows = {json_array_size(workers), json_array_size(rooms), json_array_size(drops)};
     if (live) {
         rows = fit(rows);
-        /* Home, clear, and cut long lines instead of wrapping them. */
+        /* Move the cursor home, clear the screen, and cut long lines instead of wrapping them. */
         fputs("\033[H\033[J\033[?7l", stdout);
     } else {
         rows.rooms = smaller(rows.rooms, PLAIN_ROOMS);
@@ -184,7 +184,7 @@ enum th_exit th_command_top(const struct th_invocation *call)
     double interval = 1;
     if (th_option_count(call, &count) || th_option_seconds(call, TH_OPT_INTERVAL, &interval))
         return TH_EXIT_USAGE;
-    /* One write per report, so that the screen does not flicker. */
+    /* Each report is one write, so that the screen does not flicker. */
     static char output[1 << 16];
     setvbuf(stdout, output, _IOFBF, sizeof(output));
     th_catch_interrupts();

@@ -3,14 +3,14 @@
 
 #include <stddef.h>
 
-/* Allocation that ends the program if it fails, and wipes what it gives up: it may hold keys. */
+/* These end the program if memory runs out. They wipe what they free, since it may hold keys. */
 void *th_allocate(size_t size);
 void *th_reallocate(void *memory, size_t size);
 char *th_duplicate(const char *text);
 void th_release(void *memory);
 
 struct th_buffer {
-    char *data; /* for th_release; followed by a NUL once anything was appended */
+    char *data; /* free with th_release(); ends in a NUL once anything was appended */
     size_t len;
 };
 

@@ -8,7 +8,7 @@
 #define UTF8_BOM "\xef\xbb\xbf"
 #define BLANKS " \t\n"
 
-/* Not by iconv(), which leaves the text unwiped in a buffer of its own. */
+/* This avoids iconv(), which leaves the text unwiped in a buffer of its own. */
 static bool from_utf16(struct th_buffer *text, bool big_endian)
 {
     const unsigned char *in = (const unsigned char *)text->data;

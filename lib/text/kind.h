@@ -8,7 +8,7 @@ enum th_text_kind {
     TH_TEXT_OTHER,
     TH_TEXT_JSON,
     TH_TEXT_SDP,
-    TH_TEXT_KEYS, /* an endpoint's */
+    TH_TEXT_KEYS, /* an endpoint's key file */
     TH_TEXT_YAML,
     TH_TEXT_PEM,
     TH_TEXT_MESSAGE, /* SIP or HTTP, with its headers */

@@ -2,7 +2,10 @@
 
 #include "text/message.h"
 
-/* Reviews come once a second, as the relay's reports do. Each figure outlasts chance loss. */
+/*
+ * Reviews come once a second, as the relay's reports do. Each threshold is high enough that chance
+ * loss does not reach it.
+ */
 #define UNKNOWN_REVIEWS 4
 #define FORGOTTEN_REVIEWS 6
 #define UNKNOWN_PACKETS 3
@@ -114,7 +117,9 @@ static void review_drops(struct th_health *health)
     health->at_review = *now;
 }
 
-/* Each viewer that joins brings one request. Requests that go on are from one who sees nothing. */
+/*
+ * Each viewer that joins causes one request. Repeated requests mean that a viewer has no picture.
+ */
 static void review_keyframe_requests(struct th_health *health)
 {
     if (health->hop->options->rtcp_to.count || health->keyframe_reviews == KEYFRAME_REVIEWS)
@@ -145,7 +150,7 @@ static bool has_flowed(const struct th_hop *hop, uint32_t ssrc)
     return (sent && sent->options) || (received && received->options);
 }
 
-/* Only now is it known that a stream was not merely late. */
+/* Only at the end is it known that a stream was not merely late. */
 void th_health_finish(struct th_health *health)
 {
     struct th_hop *hop = health->hop;

@@ -5,7 +5,10 @@
 #include "rtp/reception.h"
 #include "text/message.h"
 
-/* In doubt it pings faster: this many are not all lost by chance, and take about three seconds. */
+/*
+ * After DOUBT_PINGS unanswered pings the endpoint pings faster. WARNING_PINGS of them take about
+ * three seconds, and are not all lost by chance.
+ */
 #define DOUBT_PINGS 2
 #define WARNING_PINGS 10
 #define DOUBT_INTERVAL_US (TH_US_PER_S / 4) /* the relay answers once in 200 ms */
@@ -63,7 +66,10 @@ void th_reachability_pinged(struct th_reachability *reachability)
                                  : UINT64_MAX;
 }
 
-/* Anyone can send ICMP, so it only explains a silence. At the start there is no need to wait. */
+/*
+ * Anyone can send ICMP, so an error only explains a silence. The exception is a closed port before
+ * the relay has ever answered, which is reported at once.
+ */
 void th_reachability_icmp_error(struct th_reachability *reachability, int error)
 {
     if (error)

@@ -27,7 +27,10 @@ struct th_hop {
     uint64_t requests_due; /* when an inbound stream may next need a NACK or a keyframe request */
 };
 
-/* Under a double suite repair works on the bits of the wire (RFC 8723 7), else on plain RTP. */
+/*
+ * Under a double suite, repair works on packets as they crossed the wire (RFC 8723 7). Under a
+ * single suite it works on plain RTP.
+ */
 static inline bool th_repairs_wire(const struct th_hop *hop)
 {
     return th_suite_is_double(hop->sessions.suite);

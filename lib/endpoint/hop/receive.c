@@ -32,7 +32,7 @@ static enum th_status check(struct th_hop *hop, uint32_t ssrc, enum th_counter c
                             uint64_t index)
 {
     struct th_inbound *stream = th_inbound_get(hop, ssrc);
-    /* It names the key that opened the packet, of the two that are accepted after a change. */
+    /* Two keys are accepted after a change. The position names the one that opened the packet. */
     struct th_position position;
     if (!stream || th_receiver_get_position(hop->sessions.receiver, ssrc, counter, &position) < 0)
         return TH_STREAM_LIMIT;

@@ -8,8 +8,10 @@
 
 /* Tells the library how far earlier runs came, so that it need not even open an old packet. */
 void th_hop_resume_receiving(struct th_hop *hop);
-/* Each is the library's call, but also refuses what was received before a restart. */
+/*
+ * These are th_unprotect() and th_unprotect_rtcp(), but also refuse what an earlier run received.
+ */
 enum th_status th_hop_open_rtp(struct th_hop *hop, struct th_packet *packet);
 enum th_status th_hop_open_rtcp(struct th_hop *hop, struct th_packet *packet);
-/* The same check for a plain packet that RTX or FEC has brought. */
+/* Makes the same check for a plain packet that RTX or FEC has recovered. */
 bool th_hop_accept_recovered(struct th_hop *hop, struct th_inbound *stream, uint64_t index);

@@ -3,7 +3,7 @@
 #include <err.h>
 #include <errno.h>
 
-/* NULL once anything has failed to be recorded. */
+/* Returns NULL once anything has failed to be recorded. */
 static struct th_key_mark *open_mark(struct th_hop *hop, struct th_source *source,
                                      enum th_counter counter)
 {
@@ -27,7 +27,7 @@ uint64_t th_hop_resume_sending(struct th_hop *hop, struct th_outbound *stream,
     uint32_t ssrc = stream->source.ssrc;
     const struct th_key_mark *mark =
         is_recorded(hop, counter) ? open_mark(hop, &stream->source, counter) : NULL;
-    /* Either fails, and rightly changes nothing, if the counter is further on already. */
+    /* If the counter is further on already, these calls fail and rightly change nothing. */
     if (mark)
         th_sender_skip_to(hop->sessions.sender, ssrc, counter, mark->next);
     if (roc)

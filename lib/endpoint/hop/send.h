@@ -6,18 +6,21 @@
 
 #include "endpoint/hop/sources.h"
 
-/* Moves a counter above all that has been used, and to at least `roc`. Returns that mark. */
+/*
+ * Moves a counter above every index that has been used, and its rollover counter to at least `roc`.
+ * Returns the counter's mark.
+ */
 uint64_t th_hop_resume_sending(struct th_hop *hop, struct th_outbound *stream,
                                enum th_counter counter, uint32_t roc);
 /*
- * Seals a packet and records its indexes. TH_REPLAY clears `numbered` if another endpoint may have
- * had them. The drop is not counted yet.
+ * Seals a packet and records its indexes. If another endpoint may have used them, it returns
+ * TH_REPLAY and clears the stream's `numbered`. It does not count a drop.
  */
 enum th_status th_hop_seal(struct th_hop *hop, struct th_outbound *stream,
                            struct th_packet *packet);
 /*
- * Takes the result of that. True even if the kernel then refuses the datagram: that is a loss like
- * any other, for repair to make good.
+ * Sends a packet from th_hop_seal(), or counts its drop. Returns true even if the kernel refuses
+ * the datagram, because that is a loss like any other, which repair makes good.
  */
 bool th_hop_send_rtp(struct th_hop *hop, const struct th_packet *sealed,
                      enum th_endpoint_event event);

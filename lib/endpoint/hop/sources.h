@@ -13,23 +13,23 @@
 
 #define TH_FEC_WAITING_MAX 8
 
-/* What every SSRC has, be it of media, of repair or of RTCP alone. */
+/* What every SSRC has, whether it carries media, repair or only RTCP. */
 struct th_source {
     uint32_t ssrc;
-    bool named; /* by an option, and so never given up */
+    bool named; /* an option names it, so it is never evicted */
     uint64_t used_at;
     struct th_key_mark marks[3]; /* by enum th_counter */
 };
 
 struct th_outbound_health {
-    bool reported;       /* ever, by the relay */
-    uint64_t unreported; /* packets since */
-    unsigned reviews;    /* since, that count against it */
+    bool reported;       /* the relay has reported on the stream */
+    uint64_t unreported; /* packets sent since the last such report */
+    unsigned reviews;    /* reviews since then that found it unreported */
     bool warned;
 };
 
 struct th_inbound_health {
-    enum th_status failure; /* of the inner layer, or TH_OK */
+    enum th_status failure; /* the inner layer's last result */
     uint64_t failing_since;
     bool warned;
     bool repaired; /* a gap has been filled */
@@ -41,19 +41,19 @@ struct th_inbound_health {
 struct th_outbound {
     struct th_source source;
     const struct th_stream_options *options;
-    bool numbered;       /* its sequence numbers lie above its marks */
-    uint16_t seq_shift;  /* of media, from the local program's numbers */
-    uint16_t next_seq;   /* of RTX or FEC */
+    bool numbered;       /* its indexes have been moved above its marks */
+    uint16_t seq_shift;  /* for media, what is added to the local program's SEQ */
+    uint16_t next_seq;   /* for RTX or FEC, the next SEQ */
     unsigned collisions; /* packets in a row that had the numbers of other packets */
     uint64_t highest;
     struct th_packet_cache history;
     struct th_fec_encoder fec;
     struct th_sender_info info; /* as of `sent_at` */
     uint64_t sent_at;
-    uint64_t program_reports_until; /* the local program sends its own sender reports */
-    uint16_t reported_seq;          /* the highest that the relay says it has */
-    uint8_t tail_tries;
-    bool nacked;
+    uint64_t program_reports_until; /* until then the local program sends the SRs */
+    uint16_t reported_seq;          /* the highest SEQ that the relay has reported */
+    uint8_t tail_tries;             /* how often the last packet has been repeated */
+    bool nacked;                    /* the relay has sent a NACK for this stream */
     struct th_outbound_health health;
 };
 
@@ -62,22 +62,21 @@ struct th_inbound {
     struct th_source source;
     const struct th_stream_options *options;
     struct th_replay seen;
-    bool recovered_plain; /* so SRTP's replay window does not know all that was delivered */
+    bool recovered_plain; /* repair has delivered a packet that SRTP's replay window never saw */
     struct th_reception reception;
     struct th_gaps gaps;
-    struct th_packet_cache history; /* kept only for FEC */
-    struct th_fec_waiting
-        *waiting[TH_FEC_WAITING_MAX]; /* repair packets that lack too many so far */
+    struct th_packet_cache history;                     /* kept only for FEC */
+    struct th_fec_waiting *waiting[TH_FEC_WAITING_MAX]; /* FEC that lacks two or more packets */
     unsigned next_waiting;
-    uint64_t lowest;      /* index since the numbering began */
-    uint64_t started_at;  /* of the numbering */
+    uint64_t lowest;      /* the lowest index since the numbering began */
+    uint64_t started_at;  /* when the numbering began */
     uint64_t advanced_at; /* when the highest index came */
     uint64_t lost_at;     /* when a gap was last open */
-    uint8_t probes;       /* sent since `advanced_at` */
-    uint8_t head_probes;  /* sent since `lowest` came */
+    uint8_t probes;       /* NACKs beyond the highest index, since `advanced_at` */
+    uint8_t head_probes;  /* NACKs below `lowest`, since it came */
     bool delivering;
     bool keyframe_wanted;
-    uint32_t abandoned; /* as of the last keyframe request */
+    uint32_t abandoned; /* `gaps.abandoned` at the last keyframe request */
     struct th_inbound_health health;
 };
 

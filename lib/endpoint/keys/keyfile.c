@@ -152,7 +152,7 @@ static bool parse(const char *path, char *text, struct th_keyfile *keys)
     return check(path, keys);
 }
 
-/* Not through stdio, whose buffer would keep a copy of the keys. */
+/* This avoids stdio, whose buffer would keep a copy of the keys. */
 static bool load(const char *name, int fd, struct th_buffer *text)
 {
     char chunk[4096];

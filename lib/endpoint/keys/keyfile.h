@@ -6,9 +6,8 @@
 #include "srtp/keyring.h"
 
 struct th_file_key {
-    uint8_t
-        bytes[2 * TH_MASTER_MAX]; /* room for a whole double key, so as to explain the mistake */
-    size_t len;                   /* 0 if the file has none */
+    uint8_t bytes[2 * TH_MASTER_MAX]; /* a whole double key fits, to explain that mistake */
+    size_t len;                       /* 0 if the file has none */
 };
 
 static inline struct th_key_id th_file_key_id(const struct th_file_key *key)
@@ -17,8 +16,9 @@ static inline struct th_key_id th_file_key_id(const struct th_file_key *key)
 }
 
 /*
- * The SSRC of a participant's own reports is the first 4 bytes of this, and its CNAME the 8 from
- * byte 8. Since they follow from the key, every run has the same, and keygen can tell the relay.
+ * Derives a participant's RTCP identity: bytes 0 to 3 are the SSRC of its own reports, and bytes 8
+ * to 15 its CNAME. They follow from the key, so every run has the same, and keygen can tell the
+ * relay.
  */
 static inline struct th_key_id th_rtcp_identity(struct th_key_id send_key)
 {
@@ -51,8 +51,8 @@ static inline struct th_ekt_params th_keyfile_ekt_params(const struct th_keyfile
 }
 
 /*
- * Reads up to 256 KiB, which `name` stands for in messages. Says what is wrong, without showing any
- * value, and returns NULL.
+ * Reads a key file of up to 256 KiB. `name` is what messages call it. On failure it prints what is
+ * wrong, without showing any value, and returns NULL.
  */
 struct th_keyfile *th_keyfile_read(int fd, const char *name);
 /* The key of `inner_key.SSRC`, or NULL. */

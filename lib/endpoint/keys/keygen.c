@@ -75,7 +75,7 @@ static void print_relay(FILE *file, const struct th_keygen_call *call,
     fputs("]\n}\n", file);
 }
 
-/* Files are numbered two to a member, the participant's first. */
+/* Each member has two file numbers: the even one is its key file, and the odd one the relay's. */
 static bool name_file(const struct th_keygen_call *call, size_t number, char path[PATH_MAX])
 {
     return snprintf(path, PATH_MAX, "%s/%s.%s", call->directory, call->members[number / 2].name,
@@ -106,7 +106,7 @@ static bool write_file(const struct th_keygen_call *call, size_t number)
     return ok;
 }
 
-/* All or nothing: half of a call's keys are of no use. */
+/* Writes every file or none, since half of a call's keys are of no use. */
 static bool write_files(const struct th_keygen_call *call, FILE *listing)
 {
     mkdir(call->directory, 0700); /* any failure that matters shows at the first file */

@@ -22,7 +22,10 @@ enum role {
 static const char *const names[] = {"send_key", "receive_key", "inner_key", "ekt_key",
                                     "an inner_key.SSRC"};
 
-/* A file's keys are numbered by role, with the streams' from STREAM on. False if it has none. */
+/*
+ * Describes a file's key number `at`, or returns false if the file has no such key. Keys are
+ * numbered by enum role, and the streams' keys follow from STREAM on.
+ */
 static bool key_at(const struct th_keyfile *keys, size_t at, struct th_past_key *found)
 {
     const struct th_file_key *own[] = {&keys->send, &keys->receive, &keys->inner, &keys->ekt};

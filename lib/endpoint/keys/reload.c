@@ -14,7 +14,10 @@ static bool fits_this_run(const struct th_sessions *sessions, const struct th_ke
     return th_past_keys_allow(&sessions->past_keys, sessions->keys, keys);
 }
 
-/* The relay refuses such a key, or else expects other indexes than the streams now have. */
+/*
+ * The relay refuses a send key that was used before, or else expects other indexes under it than
+ * the streams now have.
+ */
 static bool send_key_is_unused(const struct th_sessions *sessions, const struct th_key_state *next)
 {
     const struct th_ledger_file *send = &next->keys[TH_ROLE_SEND_KEY];
@@ -24,8 +27,8 @@ static bool send_key_is_unused(const struct th_sessions *sessions, const struct 
 }
 
 /*
- * The epoch belongs to the new EKT key, so it is recorded in the files that will be current. That
- * the receiver takes one more set of parameters changes no key in use.
+ * The epoch belongs to the new EKT key, so it is recorded in the files that will be current. Giving
+ * the receiver one more set of EKT parameters changes no key that is in use.
  */
 static bool prepare_ekt(struct th_sessions *sessions, struct th_key_state *next,
                         const struct th_keyfile *keys, struct th_ekt_params *ekt)
@@ -62,7 +65,7 @@ static int change_stream_keys(struct th_sessions *sessions, const struct th_keyf
     return error;
 }
 
-/* To give a session the key that it has changes nothing. */
+/* Giving a session the key that it already has changes nothing. */
 static int change_keys(struct th_sessions *sessions, const struct th_keyfile *keys,
                        const struct th_ekt_params *ekt)
 {

@@ -35,7 +35,7 @@ static bool make_sessions(struct th_sessions *sessions, const struct th_keyfile 
                                        .crypto_driver = options->crypto};
     const char *reason = NULL;
     sessions->sender = th_sender_new(&config, &reason);
-    config.max_streams = 2 * TH_SOURCES_MAX; /* streams with keys of their own stay there */
+    config.max_streams = 2 * TH_SOURCES_MAX; /* streams with their own keys are never evicted */
     config.key = keys->receive.bytes;
     if (!sessions->sender || !(sessions->receiver = th_receiver_new(&config, &reason)))
         return th_refuse("%s", reason);

@@ -11,7 +11,7 @@
 #include "endpoint/runtime/options.h"
 #include "endpoint/state/state.h"
 
-/* SSRCs in each direction. One more takes the place of the one that has been silent longest. */
+/* The most SSRCs in each direction. One more replaces the one that has been silent longest. */
 #define TH_SOURCES_MAX 2048
 
 struct th_sessions {
@@ -27,9 +27,11 @@ struct th_sessions {
 
 /* Call th_sessions_clear() afterwards, even if this fails. */
 bool th_sessions_start(struct th_sessions *sessions, const struct th_endpoint_options *options);
-/* `resolved` becomes the key file's own path, or empty if it has none. NULL on failure. */
+/*
+ * Reads the key file, or returns NULL. `resolved` becomes its real path, or empty if it has none.
+ */
 struct th_keyfile *th_sessions_read(const struct th_sessions *sessions, char resolved[PATH_MAX]);
-/* As th_key_state_prepare(), for these keys. */
+/* Calls th_key_state_prepare() for these keys. */
 bool th_sessions_open_state(struct th_sessions *sessions, const struct th_keyfile *keys,
                             const char *resolved, struct th_key_state *next);
 void th_sessions_clear(struct th_sessions *sessions);

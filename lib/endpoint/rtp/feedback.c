@@ -24,9 +24,9 @@ void th_feedback_from_program(struct th_hop *hop, uint8_t *data, size_t len)
     th_hop_send_rtcp(hop, data, len);
 }
 
-/* A compound from the relay, as far as it has been read. */
+/* What has been learned so far from one compound packet of the relay's. */
 struct reading {
-    uint32_t known_ssrc; /* one of ours by which the relay can find this peer */
+    uint32_t known_ssrc; /* an SSRC of ours by which the relay can find this peer */
     bool answers_ping;
     bool for_program;
 };
@@ -54,12 +54,14 @@ static void read_extended_report(struct th_reports *reports, const struct th_rtc
     reading->answers_ping |= times.has_answer;
     if (times.has_answer)
         th_reachability_answered(&reports->health->reachability);
-    /* RFC 3611 4.5: the relay has no other way to learn the round trip to one who only sends. */
+    /*
+     * RFC 3611 4.5: the relay has no other way to learn the round trip to a peer that only sends.
+     */
     if (times.has_reference)
         th_reports_answer(reports, reading->known_ssrc, &times);
 }
 
-/* A stream that flows again after this starts anew for the local program. */
+/* If a stream flows again after its BYE, the local program needs a new keyframe. */
 static void read_bye(struct th_hop *hop, const struct th_rtcp *bye)
 {
     for (size_t i = 0; i < bye->count; i++) {

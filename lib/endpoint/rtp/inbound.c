@@ -8,7 +8,7 @@
 #include "endpoint/rtp/requests.h"
 
 /* A repair packet is given up once its stream is this far past it. */
-#define FEC_PATIENCE 512
+#define FEC_DISTANCE_MAX 512
 #define DROPOUT_MAX 3000 /* RFC 3550 A.1 */
 
 struct th_fec_waiting {
@@ -24,7 +24,7 @@ static struct th_inbound *get_stream(struct th_hop *hop, uint32_t ssrc)
     return stream;
 }
 
-/* For a packet that is known only by its SEQ, once another has come. */
+/* Estimates an index from a SEQ alone. The stream must have had a packet already. */
 static uint64_t index_of(const struct th_inbound *stream, uint16_t seq)
 {
     return th_index_estimate(stream->seen.next - 1, seq);
@@ -46,8 +46,9 @@ static void begin_numbering(struct th_hop *hop, struct th_inbound *stream, uint6
 }
 
 /*
- * `fresh` says that the packet has passed SRTP's replay check. If it is old here even so, the
- * numbering has begun again, as it may under a new key; or else repair has brought it already.
+ * `fresh` means that the packet has passed SRTP's replay check. If `seen` still finds it old, then
+ * either the numbering has begun again, as it may under a new key, or repair has recovered it
+ * already.
  */
 static bool note_arrival(struct th_hop *hop, struct th_inbound *stream, const uint8_t *rtp,
                          uint64_t index, enum th_endpoint_event how)
@@ -114,7 +115,7 @@ static void accept_wire(struct th_hop *hop, const uint8_t *wire, size_t len,
     enum th_status status = th_hop_open_rtp(hop, &packet);
     if (status != TH_OK)
         th_count_drop(&hop->counters, status);
-    /* What failed only end to end did cross this hop; asking for it again would not help. */
+    /* A packet that failed only its inner layer did cross this hop, so a NACK would not help. */
     if (status != TH_OK && status != TH_INNER_AUTH && status != TH_NO_KEY)
         return;
     struct th_inbound *stream = get_stream(hop, th_rtp_ssrc(wire));
@@ -199,7 +200,7 @@ static void recover(struct th_hop *hop, struct th_inbound *stream,
     accept_recovered(hop, stream, data, len, TH_RECOVERED_FEC);
 }
 
-/* Returns whether the repair packet is finished with. */
+/* Returns whether the repair packet is of no further use. */
 static bool try_repair(struct th_hop *hop, struct th_inbound *stream,
                        const struct th_fec_repair *repair)
 {
@@ -213,7 +214,7 @@ static bool try_repair(struct th_hop *hop, struct th_inbound *stream,
     }
     if (missing == 1 && th_replay_check(&stream->seen, index_of(stream, lost)) == TH_OK)
         recover(hop, stream, repair, lost);
-    return missing <= 1 || index_of(stream, lost) + FEC_PATIENCE < stream->seen.next;
+    return missing <= 1 || index_of(stream, lost) + FEC_DISTANCE_MAX < stream->seen.next;
 }
 
 /* One recovery can complete another repair packet's set, as with rows and columns. */
@@ -222,7 +223,10 @@ static void run_fec(struct th_hop *hop, struct th_inbound *stream)
     for (bool progress = true; progress;) {
         progress = false;
         for (size_t i = 0; i < TH_FEC_WAITING_MAX; i++) {
-            /* Out of its slot, since the packet that it brings may begin the numbering again. */
+            /*
+             * Take it out of its slot, since a recovery may restart the numbering and free all
+             * slots.
+             */
             struct th_fec_waiting *waiting = stream->waiting[i];
             stream->waiting[i] = NULL;
             if (waiting && try_repair(hop, stream, &waiting->repair)) {

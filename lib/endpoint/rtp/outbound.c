@@ -3,11 +3,11 @@
 #include "endpoint/hop/send.h"
 #include "srtp/repair.h"
 
-/* Longer than the relay takes to report on a packet. */
+/* This is longer than the relay takes to report on a packet. */
 #define TAIL_WAIT_US (3 * TH_US_PER_S / 2)
 #define TAIL_TRIES 2
 
-/* The stream of an RTX or FEC SSRC, ready for its `next_seq`. */
+/* Returns the record of an RTX or FEC SSRC, with its `next_seq` above its mark. */
 static struct th_outbound *repair_stream(struct th_hop *hop, uint32_t ssrc)
 {
     struct th_outbound *stream = th_outbound_get(hop, ssrc);
@@ -89,7 +89,10 @@ static enum th_status seal_shifted(struct th_hop *hop, struct th_outbound *strea
     return th_hop_seal(hop, stream, wire);
 }
 
-/* A used number comes again with a copy of its packet, or because the program has started again. */
+/*
+ * A used SEQ comes again either in a duplicate, or because the local program has restarted. Two
+ * collisions in a row that are not duplicates mean a restart.
+ */
 static bool collides_again(struct th_outbound *stream, const uint8_t *rtp)
 {
     uint64_t index = th_index_estimate(stream->highest, th_rtp_seq(rtp) + stream->seq_shift);
@@ -107,7 +110,7 @@ static void seal(struct th_hop *hop, struct th_outbound *stream, const uint8_t *
     if (status == TH_TOO_OLD || (status == TH_REPLAY && collides_again(stream, rtp))) {
         stream->seq_shift = (uint16_t)(stream->highest + 1 - th_rtp_seq(rtp));
         status = seal_shifted(hop, stream, rtp, len, wire);
-        /* Only the library knows how far an SSRC came that returns under other keys. */
+        /* If an SSRC returns under other keys, only the library knows its last index. */
         for (unsigned step = 0; step < 0x10000 && (status == TH_TOO_OLD || status == TH_REPLAY);
              step += TH_REPLAY_WINDOW) {
             stream->seq_shift += TH_REPLAY_WINDOW;
@@ -196,11 +199,11 @@ void th_outbound_nack(struct th_hop *hop, uint32_t ssrc, uint16_t seq)
     stream->nacked = true;
     uint64_t index = th_index_estimate(stream->highest, seq);
     const struct th_cached_packet *cached = th_packet_cache_get(&stream->history, index);
-    /* A receiver may ask on trial for the packet after the last, or the one before the first. */
-    bool trial = index == stream->highest + 1 || index + stream->info.packets == stream->highest;
+    /* A receiver may probe for the packet after the last, or the one before the first. */
+    bool probe = index == stream->highest + 1 || index + stream->info.packets == stream->highest;
     if (cached)
         send_again(hop, stream, cached);
-    else if (!trial)
+    else if (!probe)
         th_count_drop(&hop->counters, TH_NOT_IN_HISTORY);
 }
 

@@ -8,9 +8,12 @@
 #include "endpoint/rtp/outbound.h"
 
 #define REPORT_INTERVAL_US TH_US_PER_S
-#define SENDER_SILENCE_US (2 * REPORT_INTERVAL_US) /* RFC 3550 6.4: after that it is no sender */
+#define SENDER_SILENCE_US (2 * REPORT_INTERVAL_US) /* RFC 3550 6.4: when a sender stops being one \
+                                                    */
 #define NTP_UNIX_EPOCH UINT64_C(2208988800)
-/* With a CNAME, a reference time and SRTCP's trailer, this many fit the smallest MTU. */
+/*
+ * This many report blocks fit the smallest MTU, with a CNAME, a reference time and SRTCP's trailer.
+ */
 #define BLOCKS_MAX 16
 #define COMPOUND_MAX 576
 
@@ -98,7 +101,7 @@ static void send_sender_reports(struct th_reports *reports)
     }
 }
 
-/* One goes out even with nothing heard, which opens a NAT and tells the relay where we are. */
+/* A report goes out even if nothing was received, to open a NAT and tell the relay our address. */
 static void send_receiver_reports(struct th_reports *reports)
 {
     struct th_hop *hop = reports->hop;

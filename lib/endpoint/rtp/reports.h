@@ -4,7 +4,8 @@
 #include "endpoint/health/health.h"
 #include "rtp/xr.h"
 
-#define TH_NACKS_MAX 100 /* in one request; with a CNAME and SRTCP's trailer it fits any MTU */
+#define TH_NACKS_MAX \
+    100 /* in one request, which then fits any MTU with a CNAME and SRTCP's trailer */
 
 struct th_reports {
     struct th_hop *hop;

@@ -1,8 +1,10 @@
 #include "endpoint/rtp/requests.h"
 
 #define VIDEO_CLOCK_RATE 90000
-/* A loss at either end of a stream leaves no gap. On a path that has lately lost packets, the
- * packets beyond the ends are therefore asked for on trial, once the stream pauses. */
+/*
+ * A loss at either end of a stream leaves no gap. So on a path that has lately lost packets, the
+ * receiver probes: once the stream pauses, it NACKs the packets just beyond the ends.
+ */
 #define PROBE_WAIT_US (TH_US_PER_S / 5)
 #define PROBES_MAX 3
 #define LOSSY_US (UINT64_C(10) * TH_US_PER_S)

@@ -44,7 +44,7 @@ static const char *const hints[TH_REASONS] = {
     [TH_NO_DESTINATION] = "no --to matches its SSRC",
 };
 
-/* A healthy call has these too: with repair, and while a receiver finds its way into a stream. */
+/* A healthy call has these drops too, from repair and while a receiver is joining a stream. */
 static const bool harmless[TH_REASONS] = {
     [TH_AUTH] = true,   [TH_INNER_AUTH] = true, [TH_REPLAY] = true,         [TH_TOO_OLD] = true,
     [TH_NO_KEY] = true, [TH_BAD_REPAIR] = true, [TH_NOT_IN_HISTORY] = true,

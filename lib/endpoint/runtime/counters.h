@@ -27,7 +27,7 @@ enum th_endpoint_event {
     TH_EVENTS,
 };
 
-/* A reason for a drop is an enum th_status, or one of these. */
+/* The reason for a drop is an enum th_status, or one of these. */
 enum {
     TH_WRONG_SOURCE = TH_SUITE_MISMATCH + 1,
     TH_NO_DESTINATION,
@@ -44,13 +44,13 @@ struct th_endpoint_counters {
 };
 
 /*
- * Also reports the drop, unless a healthy call has such drops too. Returns false, for
- * `return th_count_drop(...)`.
+ * Counts a drop, and reports it unless a healthy call has such drops too. Returns false, so that a
+ * caller can write `return th_count_drop(...)`.
  */
 bool th_count_drop(struct th_endpoint_counters *counters, unsigned reason);
-/* Prints a line, once for each reason. */
+/* Prints a line for the first drop of each reason. */
 void th_report_drop(struct th_endpoint_counters *counters, unsigned reason);
-/* The likely cause, or NULL. */
+/* Returns the likely cause in words, or NULL. */
 const char *th_drop_hint(unsigned reason);
 const char *th_endpoint_drop_name(unsigned reason);
 const char *th_endpoint_event_name(enum th_endpoint_event event);

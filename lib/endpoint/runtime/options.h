@@ -41,7 +41,7 @@ struct th_endpoint_options {
     size_t encrypted_id_count;
     bool nack;
     bool original_header;
-    bool delivers; /* there is some --to */
+    bool delivers; /* --to was given */
     uint32_t mtu;
     uint64_t duration_us;
     struct th_stream_options others; /* for every SSRC that no option names */

@@ -13,13 +13,13 @@ struct th_cached_packet {
     uint8_t data[];
 };
 
-/* Zeroed, it is empty. */
+/* A zeroed cache is empty. */
 struct th_packet_cache {
     bool used;
     struct th_cached_packet *slots[TH_PACKET_CACHE_LEN];
 };
 
-/* Out of memory, the packet is simply not kept. */
+/* If memory runs out, the packet is not kept. */
 void th_packet_cache_put(struct th_packet_cache *cache, uint64_t index, const uint8_t *data,
                          size_t len);
 const struct th_cached_packet *th_packet_cache_get(const struct th_packet_cache *cache,

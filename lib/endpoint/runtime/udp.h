@@ -1,4 +1,4 @@
-/* Kernel UDP sockets. A function that returns false or -1 without sending has said why. */
+/* Kernel UDP sockets. Resolving and opening print the reason when they fail. */
 #pragma once
 
 #include <netinet/in.h>
@@ -12,7 +12,7 @@ union th_udp_address {
     struct sockaddr_in6 v6;
 };
 
-/* HOST:PORT or [IPV6]:PORT. `option` names it in a message. */
+/* `text` is HOST:PORT or [IPV6]:PORT. `option` is the option that a message names. */
 bool th_udp_resolve(const char *option, const char *text, union th_udp_address *address);
 bool th_udp_same(const union th_udp_address *a, const union th_udp_address *b);
 #define TH_UDP_TEXT_SIZE 80
@@ -25,5 +25,5 @@ bool th_udp_send(int fd, const union th_udp_address *to, const void *data, size_
 
 /* From here on ICMP errors make the socket poll as POLLERR, until they are taken. */
 void th_udp_ask_for_errors(int fd, int family);
-/* Returns the errno of the last, or 0. */
+/* Empties the socket's error queue. Returns the errno of its last entry, or 0. */
 int th_udp_take_errors(int fd);

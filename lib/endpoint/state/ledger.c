@@ -14,7 +14,7 @@
 
 #include "text/message.h"
 
-/* The XDG Base Directory Specification has a relative path ignored. */
+/* The XDG Base Directory Specification says to ignore a relative path. */
 static const char *absolute(const char *path)
 {
     return path && path[0] == '/' ? path : NULL;
@@ -25,7 +25,7 @@ static const char *home(void)
     const char *named = absolute(getenv("HOME"));
     const struct passwd *user = named ? NULL : getpwuid(geteuid());
     const char *path = user ? absolute(user->pw_dir) : named;
-    return path && access(path, F_OK) == 0 ? path : NULL; /* a system user's is not to be made */
+    return path && access(path, F_OK) == 0 ? path : NULL; /* never create a user's home */
 }
 
 bool th_ledger_file_path(const struct th_key_id *key, enum th_key_role role, char path[PATH_MAX])
@@ -62,7 +62,10 @@ static int make_directories(char *path)
     return 0;
 }
 
-/* A full or failing disk is not among these, as the ledger would be believed again afterwards. */
+/*
+ * The errors after which the endpoint runs without a ledger. A full or failing disk is not among
+ * them, because a later run would trust a ledger that lacks this run's marks.
+ */
 static bool never_writable(int error)
 {
     return error == -EACCES || error == -EPERM || error == -EROFS || error == -ENOENT ||
@@ -70,8 +73,9 @@ static bool never_writable(int error)
 }
 
 /*
- * An abstract socket's name is a lock that needs no file, so it also holds between endpoints that
- * have different ledgers, or none. The name is public, and so is not the fingerprint itself.
+ * The name of an abstract socket is a lock that needs no file, so it also holds between endpoints
+ * that have different ledgers, or none. Anyone can list such names, so this one is a digest of the
+ * fingerprint.
  */
 static bool guard_send_key(struct th_ledger_file *entry)
 {

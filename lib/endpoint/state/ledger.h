@@ -15,18 +15,21 @@ enum th_key_role {
     TH_KEY_ROLES,
 };
 
-/* Zeroed, it is closed. */
+/* One key's file in the ledger. A zeroed one is closed. */
 struct th_ledger_file {
     bool open;
     struct th_key_id key;
     struct th_mark_file marks; /* closed if the ledger cannot be written */
-    int guard;                 /* -1, or what keeps other endpoints from this key */
+    int guard;                 /* the socket that keeps other endpoints from this key, or -1 */
 };
 
-/* False if the environment names no place for the ledger. */
+/* Returns false if the environment names no place for the ledger. */
 bool th_ledger_file_path(const struct th_key_id *key, enum th_key_role role, char path[PATH_MAX]);
 
-/* Says what went wrong. To lack a ledger is only a warning. Close the entry either way. */
+/*
+ * Prints the reason if it fails. Having no writable ledger is only a warning. Close the entry
+ * whatever the result.
+ */
 bool th_ledger_file_open(struct th_ledger_file *entry, const struct th_key_id *key,
                          enum th_key_role role);
 void th_ledger_file_close(struct th_ledger_file *entry);

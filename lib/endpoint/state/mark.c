@@ -4,7 +4,7 @@
 
 #include "text/message.h"
 
-/* A crash skips at most this many, which leaves a receiver sure of the rollover counter. */
+/* A crash skips at most this many indexes, so a receiver can still tell the rollover counter. */
 static const uint64_t reserve[] = {
     [TH_COUNTER_HOP] = 4096, [TH_COUNTER_INNER] = 4096, [TH_COUNTER_RTCP] = 512};
 
@@ -131,7 +131,9 @@ void th_key_mark_release(struct th_key_state *state, struct th_key_mark *mark)
     if (mark->next == mark->reserved)
         return;
     struct access access = begin(state, mark);
-    /* A higher mark is another endpoint's. After any failure the higher one stays, which is safe.
+    /*
+     * A higher stored mark is another endpoint's. After a failure the reservation stays, which is
+     * safe.
      */
     if (read_mark(&access, mark) == mark->reserved && !access.error)
         write_mark(&access, mark, mark->next);

@@ -6,7 +6,7 @@
 
 #include "endpoint/state/state.h"
 
-/* One count of one SSRC, while it is in use. Zeroed, it is closed. */
+/* One mark while it is in use. A zeroed one is closed. */
 struct th_key_mark {
     bool open;
     struct th_mark_name name;
@@ -15,7 +15,7 @@ struct th_key_mark {
     uint64_t reserved; /* what the files say; at least `next` */
 };
 
-/* This and th_key_mark_claim() return -EIO, having said why, if a file fails. */
+/* This and th_key_mark_claim() print the reason and return -EIO if a file fails. */
 int th_key_mark_open(struct th_key_state *state, struct th_key_mark *mark,
                      const struct th_mark_name *name);
 /* Returns 0 once it is safe to send `value`, or -EEXIST if it is below the mark's floor. */
@@ -25,6 +25,9 @@ void th_key_mark_note(struct th_key_state *state, struct th_key_mark *mark, uint
 /* Gives back what was reserved and not used, so that a later run leaves no gap. */
 void th_key_mark_release(struct th_key_state *state, struct th_key_mark *mark);
 
-/* Takes an epoch that no run has announced under this EKT key (RFC 8870 4.1), or says why not. */
+/*
+ * Takes an epoch that no run has announced under this EKT key (RFC 8870 4.1). Prints the reason if
+ * it fails.
+ */
 bool th_key_mark_take_epoch(struct th_mark_file *file, struct th_mark_file *ledger,
                             struct th_key_id key, uint16_t *epoch);

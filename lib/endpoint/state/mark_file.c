@@ -45,7 +45,7 @@ static struct th_mark_name name_in(const uint8_t *record)
     return name;
 }
 
-static bool is_sound(const uint8_t *record)
+static bool is_intact(const uint8_t *record)
 {
     struct th_key_id digest = th_key_id(record, DIGEST_AT);
     return memcmp(record + DIGEST_AT, &digest, sizeof(digest)) == 0 &&
@@ -81,7 +81,7 @@ static int reserve_slot(struct th_mark_file *marks, size_t at)
     return 0;
 }
 
-/* Notes what the file holds in a slot that is in use, or in the next one, which is reserved. */
+/* Indexes a record. `at` is a slot in use, or the next one after reserve_slot(). */
 static void set_slot(struct th_mark_file *marks, size_t at, const uint8_t *record)
 {
     struct th_mark_slot *slot = &marks->slots[at];
@@ -149,7 +149,7 @@ static int load_record(void *context, size_t at, const uint8_t *record)
     struct th_mark_name name = name_in(record);
     /* A record that is known already is checked when its value is read. */
     bool known = at < marks->count && same_name(&marks->slots[at].name, &name);
-    int error = known || is_sound(record) ? reserve_slot(marks, at) : -EBADMSG;
+    int error = known || is_intact(record) ? reserve_slot(marks, at) : -EBADMSG;
     if (!error)
         set_slot(marks, at, record);
     return error;
@@ -238,7 +238,7 @@ bool th_mark_file_explain(const char *path, int error)
     return th_refuse("cannot record the used indexes in %s: %s", path, strerror(-error));
 }
 
-/* Gives `count` if there is none. */
+/* Returns the mark's slot, or `count` if it has none. */
 static size_t find(const struct th_mark_file *marks, const struct th_mark_name *name)
 {
     uint32_t link = *chain_of(marks, name->ssrc);
@@ -254,7 +254,7 @@ static int raise_to_slot(const struct th_mark_file *marks, size_t at, uint64_t *
     if (got != RECORD_LEN)
         return got < 0 ? -errno : -EBADMSG;
     struct th_mark_name name = name_in(record);
-    if (!is_sound(record) || !same_name(&name, &marks->slots[at].name))
+    if (!is_intact(record) || !same_name(&name, &marks->slots[at].name))
         return -EBADMSG;
     uint64_t stored = th_load64(record + VALUE_AT);
     *value = stored > *value ? stored : *value;
@@ -290,7 +290,10 @@ int th_mark_file_get(const struct th_mark_file *marks, const struct th_mark_name
                : raise_to_chain(marks, name, 0, TH_MARK_FLOOR, value);
 }
 
-/* What was received goes first, down to a quarter of the file. Gives `count` if nothing can go. */
+/*
+ * Chooses the slot to evict, or returns `count` if none can go. Marks of what was received go
+ * first, until they fill only a quarter of the file.
+ */
 static size_t longest_unused(const struct th_mark_file *marks)
 {
     size_t oldest[2] = {marks->count, marks->count};
@@ -307,7 +310,7 @@ static size_t longest_unused(const struct th_mark_file *marks)
     return oldest[received_count > TH_MARKS_MAX / 4 || oldest[false] == marks->count];
 }
 
-/* A mark of what was sent is never lost: it raises the floor under all the SSRCs of its key. */
+/* Evicting a mark of what was sent raises the floor under all its key's SSRCs, so none is lost. */
 static int make_room(struct th_mark_file *marks, size_t *at)
 {
     while ((*at = longest_unused(marks)) < marks->count) {
@@ -365,7 +368,7 @@ static int visit_record(void *context, size_t at, const uint8_t *record)
     struct th_mark_name name = name_in(record);
     if (visit->key && !th_key_id_equal(&name.key, visit->key))
         return 0;
-    if (is_sound(record))
+    if (is_intact(record))
         return visit->visit(visit->context, &name, th_load64(record + VALUE_AT));
     visit->damaged = true;
     return 0;

@@ -1,7 +1,7 @@
 /*
- * A file of marks: how far a key has counted for an SSRC. State files and the ledger's files have
- * this one format. Each call that returns an int gives 0 or a negative errno, for
- * th_mark_file_explain.
+ * A file of marks, each of which says how far a key has counted for an SSRC. State files and the
+ * ledger's files have this one format. A call that returns an int gives 0 or a negative errno,
+ * which th_mark_file_explain() puts into words.
  */
 #pragma once
 
@@ -12,7 +12,10 @@
 /* A full file takes 8 MiB. From then on a new mark takes the place of the one longest unused. */
 #define TH_MARKS_MAX 131072
 
-/* A kind is an enum th_counter for what was sent, or one of these. They are stored. */
+/*
+ * A mark's kind is an enum th_counter for what was sent, or one of these. The values are stored in
+ * the files, so they must not change.
+ */
 #define TH_MARK_EKT_EPOCH 3
 #define TH_MARK_RECEIVED 0x10 /* plus an enum th_counter */
 #define TH_MARK_FLOOR 0x20    /* plus an enum th_counter: holds for every SSRC of the key */
@@ -26,17 +29,17 @@ struct th_mark_name {
 struct th_mark_slot {
     struct th_mark_name name;
     uint32_t written_at; /* in seconds since 1970 */
-    uint32_t next;       /* in its chain: a slot's number plus one, or 0 at the end */
+    uint32_t next;       /* the next slot of its hash chain plus one, or 0 at the end */
 };
 
-/* Zeroed, it is closed. */
+/* A zeroed file is closed. */
 struct th_mark_file {
     char *path;
     int fd;
-    bool shared; /* other processes write it too, each between th_mark_file_lock() and its unlock */
+    bool shared; /* other processes write it too, each under th_mark_file_lock() */
     size_t count;
     struct th_mark_slot *slots; /* in the order of the file */
-    uint32_t *chains;           /* the first of each, by a hash of the SSRC */
+    uint32_t *chains;           /* the head of each hash chain, by a hash of the SSRC */
 };
 
 static inline bool th_mark_is_received(uint32_t kind)
@@ -44,13 +47,16 @@ static inline bool th_mark_is_received(uint32_t kind)
     return (kind & ~3U) == TH_MARK_RECEIVED;
 }
 
-/* Makes the file if need be. Unless it is shared, -EWOULDBLOCK says that another has it open. */
+/*
+ * Creates the file if need be. Unless `shared` is set, -EWOULDBLOCK means that another process has
+ * it open.
+ */
 int th_mark_file_open(struct th_mark_file *marks, const char *path, bool shared);
 void th_mark_file_close(struct th_mark_file *marks);
 /* Says on standard error what an error means for the file at `path`. Returns false. */
 bool th_mark_file_explain(const char *path, int error);
 
-/* Unlock after a failure too. */
+/* Locks a shared file and reads what others have added. Unlock it after a failure too. */
 int th_mark_file_lock(struct th_mark_file *marks);
 void th_mark_file_unlock(const struct th_mark_file *marks);
 
@@ -61,7 +67,9 @@ int th_mark_file_put(struct th_mark_file *marks, const struct th_mark_name *name
 int th_mark_file_sync(const struct th_mark_file *marks);
 bool th_mark_file_sent_under(const struct th_mark_file *marks, const struct th_key_id *key);
 
-/* Reads any file, with no lock. -EBADMSG if it is damaged, after visiting the marks that are not.
+/*
+ * Visits the marks of `key`, or all marks if that is NULL, without taking a lock. A damaged file
+ * gives -EBADMSG, after its intact marks have been visited.
  */
 typedef int th_mark_visitor(void *context, const struct th_mark_name *name, uint64_t value);
 int th_mark_file_visit(int fd, const struct th_key_id *key, th_mark_visitor *visit, void *context);

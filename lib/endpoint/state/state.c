@@ -9,8 +9,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "text/message.h"
-
 #define LARGE_FILE (64 << 10)
 
 /* Marks on their way from any file into one of ours. */
@@ -31,14 +29,14 @@ static int import_mark(void *context, const struct th_mark_name *found, uint64_t
         name.key = *import->key;
     uint64_t known = 0;
     import->error = th_mark_file_get(import->into, &name, &known);
-    /* What a full file has let go must not come back and push out the next. */
-    bool let_go = th_mark_is_received(name.kind) && !known && import->into->count == TH_MARKS_MAX;
-    if (!import->error && value > known && !let_go)
+    /* A mark that a full file has evicted must not come back and evict another. */
+    bool evicted = th_mark_is_received(name.kind) && !known && import->into->count == TH_MARKS_MAX;
+    if (!import->error && value > known && !evicted)
         import->error = th_mark_file_put(import->into, &name, value);
     return import->error;
 }
 
-/* Whatever is wrong with the file that is read, its sound marks can only raise ours. */
+/* Damage in the file that is read is ignored, since its intact marks can only raise ours. */
 static bool import_from(int fd, const struct th_key_id *wanted, struct import import)
 {
     if (!import.into->path)
@@ -50,12 +48,12 @@ static bool import_from(int fd, const struct th_key_id *wanted, struct import im
     return !import.error || th_mark_file_explain(import.into->path, import.error);
 }
 
-/* One new key, and the two files that are to know all about it. */
+/* The search for a new key's marks, and the two files that they are imported into. */
 struct search {
     const struct th_key_state_request *request;
     enum th_key_role role;
     struct th_mark_file *files[2];
-    struct stat large[16]; /* files that were read already, and that take long */
+    struct stat large[16]; /* large files that have been read, so as not to read them again */
     size_t large_count;
 };
 

@@ -7,7 +7,7 @@
 
 #include "endpoint/state/ledger.h"
 
-/* Zeroed, it is closed. */
+/* A zeroed state is closed. */
 struct th_key_state {
     struct th_mark_file file;
     struct th_ledger_file keys[TH_KEY_ROLES];
@@ -20,13 +20,13 @@ struct th_key_state_request {
     const char *state_path;
     const char *keys_path; /* NULL for standard input */
     const struct th_key_id *keys[TH_KEY_ROLES];
-    const struct th_key_id *aliases[TH_KEY_ROLES]; /* other fingerprints of the same; or NULL */
+    const struct th_key_id *aliases[TH_KEY_ROLES]; /* a key's other fingerprint, or NULL */
 };
 
 /*
  * Opens into `next`, which is zeroed, the files that `current` does not have open already, and
- * gathers what else is known of their keys. Says what went wrong. Then `next` is either closed or
- * committed. No mark of `current` may be open with values reserved.
+ * imports what other files know of their keys. Prints the reason if it fails. The caller then
+ * closes or commits `next`. No open mark of `current` may have values reserved.
  */
 bool th_key_state_prepare(struct th_key_state *current, const struct th_key_state_request *request,
                           struct th_key_state *next);
