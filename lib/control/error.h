@@ -1,4 +1,4 @@
-/* Why a request or a configuration was refused. */
+/* The reason why a request or a configuration was refused. */
 #pragma once
 
 struct th_error {

@@ -26,7 +26,7 @@ static void check_name(struct th_value member, const char *what)
         th_value_fail(member, "%s", error.message);
 }
 
-/* Returns the number of its peers. */
+/* Returns the number of the room's peers. */
 static size_t check_room(struct th_value room)
 {
     check_name(room, "room");
@@ -93,7 +93,7 @@ void th_config_describe(const struct th_config *config, struct th_error *error,
                 message);
 }
 
-/* What the file is, if it is clearly one that belongs elsewhere; or NULL. */
+/* Describes the file if it is clearly something other than a configuration, or returns NULL. */
 static const char *other_kind(const struct th_config *config)
 {
     if (json_object_get(config->json, "port"))

@@ -7,7 +7,7 @@
 #define TH_CONFIG_MIB_MAX 32
 #define TH_CONFIG_MESSAGE_SIZE 1024
 
-/* Its strings belong to `json`. */
+/* The strings in this struct belong to `json`. */
 struct th_config {
     struct th_port_config port;
     struct th_control_config control;
@@ -24,13 +24,19 @@ struct th_config {
     json_t *json;
 };
 
-/* Returns 0, or a negative errno with "FILE:LINE: KEY: WHY" in `message`. Free it either way. */
+/*
+ * Returns 0, or a negative errno with "FILE:LINE: KEY: REASON" in `message`. Free `config` in
+ * either case.
+ */
 int th_config_load(struct th_config *config, const char *path,
                    char message[TH_CONFIG_MESSAGE_SIZE]);
 /* The same, for a zeroed `config` whose `path` and `file` the caller has filled in. */
 int th_config_parse(struct th_config *config, char message[TH_CONFIG_MESSAGE_SIZE]);
 
-/* Words a fault at a field of the file in the same way, until th_config_forget_keys. */
+/*
+ * Writes such a message for an error at a field of the file. It needs the text of the file, so call
+ * it before th_config_forget_keys.
+ */
 void th_config_describe(const struct th_config *config, struct th_error *error,
                         char message[TH_CONFIG_MESSAGE_SIZE]);
 

@@ -8,7 +8,7 @@
 
 static int read_all(struct th_file *file, int fd, size_t limit)
 {
-    /* Room for the limit, as growing would leave copies. Pages that stay unused cost nothing. */
+    /* Allocate the limit at once, since growing would leave copies. Unused pages cost nothing. */
     file->text = malloc(limit + 1);
     if (!file->text)
         return -ENOMEM;

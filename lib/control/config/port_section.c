@@ -10,7 +10,7 @@
 #define VLAN_MAX 4094
 #define DSCP_MAX 63
 
-/* Reads one entry. All but a subnet leave `prefix_len` alone. */
+/* Reads one entry. Only the reader of subnets sets `prefix_len`. */
 typedef void entry_fn(struct th_value value, struct th_subnet *entry);
 
 static void read_listen(struct th_value value, struct th_subnet *entry)
@@ -54,7 +54,10 @@ static void read_subnet(struct th_value value, struct th_subnet *entry)
         th_value_fail(value, "must be an address and a prefix length, such as 10.0.0.0/24");
 }
 
-/* One entry, or a list of one per family. Each needs its family in `listen`, unless NULL. */
+/*
+ * Reads one entry, or a list of one for each family. Unless `listen` is NULL, it must have an
+ * address of the family of each entry.
+ */
 static void read_entries(struct th_subnet entries[TH_FAMILIES], struct th_value value,
                          entry_fn *read, const struct th_address *listen)
 {

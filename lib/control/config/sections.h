@@ -39,7 +39,9 @@ void th_webrtc_config_read(struct th_webrtc_config *webrtc, struct th_value sect
 const struct th_address *th_port_config_candidate(const struct th_port_config *port,
                                                   enum th_family family);
 
-/* The `listen` and `tls` keys of a section whose listener takes tokens: off loopback, TLS is due.
+/*
+ * Reads the `listen` and `tls` keys of a section whose listener takes tokens. Such a listener must
+ * have TLS unless it is on loopback.
  */
 void th_listener_config_read(struct th_address *listen, struct th_tls_config *tls,
                              const struct th_value *section);

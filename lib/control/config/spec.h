@@ -79,8 +79,9 @@ struct th_peer_spec {
 };
 
 /*
- * The one validator, for the file and the API. They return 0 or a negative errno. A message reads
- * on from its field, as in "rx_key: is required". A room may have `peers`, which is not looked at.
+ * These validate for both the file and the API, and return 0 or a negative errno. An error message
+ * continues from its field, as in "rx_key: is required". A room may have `peers`, which is not
+ * looked at.
  */
 int th_name_check(const char *what, const char *name, struct th_error *error);
 int th_room_spec_parse(struct th_room_spec *spec, const json_t *json, struct th_error *error);
@@ -97,14 +98,15 @@ int th_peer_spec_with_subscription(struct th_peer_spec **spec, const struct th_p
 int th_peer_spec_with_learned(struct th_peer_spec **spec, const struct th_peer_spec *old,
                               uint32_t ssrc, const uint32_t *replaced, struct th_error *error);
 /*
- * Adds a learned stream to a spec that is not in use yet. False if it has no place left, or names
- * the SSRC already.
+ * Adds a learned stream to a spec that is not in use yet. Returns false if the spec has no room
+ * left for one, or names the SSRC already.
  */
 bool th_peer_spec_learn(struct th_peer_spec *spec, uint32_t ssrc);
 
 /*
- * With keys, for the state file alone, parsing the result gives the same spec again, but for the
- * learned streams. Those are listed in its `state`, which parsing ignores.
+ * `with_keys` puts the master keys into the JSON, so that parsing it gives the same spec again. The
+ * learned streams are the exception: they are listed under `state`, which parsing ignores. JSON
+ * with keys must never be shown.
  */
 json_t *th_peer_spec_to_json(const struct th_peer_spec *spec, bool with_keys);
 json_t *th_room_spec_to_json(const struct th_room_spec *spec);

@@ -1,6 +1,6 @@
 /*
- * Specs back to JSON. Keys that hold their default are left out. Every builder returns NULL if any
- * allocation failed, since half a spec must not reach the state file.
+ * Writes specs back as JSON. Keys that hold their default are left out. Every builder returns NULL
+ * if any allocation failed, since half a spec must not reach the journal.
  */
 #include <stdio.h>
 

@@ -1,4 +1,4 @@
-/* A peer is read into a draft, whose lists are loose, and then packed into one allocation. */
+/* Validates rooms and peers. A peer is read into a draft, which is then packed. */
 #include <stdlib.h>
 
 #include "control/config/master_key.h"
@@ -114,7 +114,9 @@ static void add_extension(struct th_peer_spec *draft, struct th_value member)
     const char *uri = th_value_text(th_value_required(member.parent, member.key), URI_MAX);
     if (!uri)
         return;
-    /* An answer repeats the URI, so this also keeps a misplaced key out. */
+    /*
+     * The API shows the URI in its answers, so this check also keeps a misplaced key out of them.
+     */
     if (!strchr(uri, ':') || strncasecmp(uri, "inline:", strlen("inline:")) == 0)
         th_value_fail(member, "must be a URI, such as urn:ietf:params:rtp-hdrext:sdes:mid");
     for (uint32_t i = 0; i < draft->extension_count; i++)

@@ -19,7 +19,7 @@ static uint8_t read_payload_type(struct th_value value)
     return check_payload_type(value, th_value_number(value, 0, PT_MAX, 0));
 }
 
-/* Sorted by `from`, so that equal maps are equal bytes. */
+/* Keeps the map sorted by `from`, so that equal maps have equal bytes. */
 static void add_pair(struct th_pt_map *map, struct th_value pair, bool one_to_one)
 {
     uint8_t from = check_payload_type(pair, th_value_key_number(pair, 0, PT_MAX));

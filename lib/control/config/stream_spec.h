@@ -6,7 +6,7 @@
 
 #define TH_FEC_BLOCK_DEFAULT 10
 
-/* In the order of their enums. Streams of TH_KIND_UNKNOWN have no `kind`. */
+/* These names are in the order of their enums. Streams of TH_KIND_UNKNOWN have no `kind`. */
 #define TH_KIND_NAMES TH_NAMES("audio", "video")
 #define TH_MARKER_NAMES TH_NAMES("keep", "set", "clear")
 #define TH_FEEDBACK_NAMES TH_NAMES("nack", "pli", "fir", "transport-cc")
@@ -27,7 +27,10 @@ uint8_t th_value_feedback(struct th_value list, uint8_t fallback);
 
 void th_stream_spec_read(struct th_stream_spec *spec, struct th_value value, uint8_t peer_feedback);
 
-/* `ssrc`, unless NULL, is known already. The caller frees `spec->options`, even after a fault. */
+/*
+ * `ssrc` is NULL unless the API's path has given it. The caller frees `spec->options`, even after a
+ * fault.
+ */
 void th_subscription_spec_read(struct th_subscription_spec *spec, struct th_value value,
                                const uint32_t *ssrc);
 

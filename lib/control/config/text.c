@@ -46,7 +46,7 @@ bool th_text_is_printable(const char *text)
     return *text == 0;
 }
 
-/* Levenshtein's, ignoring case. `word` has at most WORD_MAX bytes. */
+/* The Levenshtein distance, ignoring case. `word` has at most WORD_MAX bytes. */
 static size_t distance(const char *word, size_t len, const char *name)
 {
     size_t row[WORD_MAX + 1];
@@ -97,7 +97,7 @@ static void redact(char *text)
     static const char mark[] = "(hidden)";
     while (*text) {
         size_t run = strspn(text, TH_BASE64_DIGITS);
-        /* Asking for a capital spares paths and hex ids. */
+        /* Only a run with a capital letter counts as a key, so that paths and hex ids stay. */
         if (run >= KEY_TEXT_MIN && strcspn(text, "ABCDEFGHIJKLMNOPQRSTUVWXYZ") < run) {
             char *rest = mempcpy(text, mark, sizeof(mark) - 1);
             memmove(rest, text + run, strlen(text + run) + 1);

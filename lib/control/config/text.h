@@ -1,4 +1,4 @@
-/* Text that came from outside, on its way into a message. */
+/* Prepares text that came from outside for use in a message. */
 #pragma once
 
 #include <stdbool.h>
@@ -16,13 +16,16 @@
 void th_text_append(char *text, size_t size, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 
-/* Valid UTF-8 with no control character. */
+/* Whether the text is valid UTF-8 with no control character. */
 bool th_text_is_printable(const char *text);
 
-/* The name that `word` is likely a slip for, or NULL. `names` ends with NULL. */
+/* Returns the name that `word` is probably a misspelling of, or NULL. `names` ends with NULL. */
 const char *th_text_nearest(const char *word, const char *const *names);
 
-/* `shown` has room for TH_KEY_SHOWN_MAX bytes and TH_ELLIPSIS. */
+/*
+ * Shortens a mapping key for a message. `shown` has room for TH_KEY_SHOWN_MAX bytes and
+ * TH_ELLIPSIS.
+ */
 void th_text_shorten_key(char *shown, const char *key);
 
 /* Makes an error fit to show: valid UTF-8, and nothing in it that could be an SRTP key. */

@@ -1,6 +1,6 @@
 /*
- * Reads typed values out of JSON, and on a fault says where it stands. The first fault sticks: from
- * then on every value reads as absent, so a caller checks once, at the end. A null reads as absent
+ * Reads typed values out of JSON, and reports a fault with its place. Only the first fault is kept.
+ * After it every value reads as absent, so a caller checks once, at the end. A null reads as absent
  * too. No message repeats a value, since any of them may be a misplaced key.
  */
 #pragma once
@@ -20,7 +20,7 @@ struct th_check {
     int result; /* 0, or the negative errno of the first fault */
 };
 
-/* It borrows its JSON and its parent, which must outlive it. */
+/* A value borrows its JSON and its parent, which must outlive it. */
 struct th_value {
     const json_t *json; /* NULL if absent */
     struct th_check *check;

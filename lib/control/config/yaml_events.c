@@ -6,7 +6,10 @@ bool th_yaml_open(struct th_yaml_events *events, const char *text, size_t len)
     if (!yaml_parser_initialize(&events->parser))
         return false;
     yaml_parser_set_input_string(&events->parser, (const unsigned char *)text, len);
-    /* libyaml goes by the byte-order mark alone. Without one, zeros tell (YAML 1.2 5.2). */
+    /*
+     * libyaml looks only at the byte-order mark. Without one, zero bytes show UTF-16 (YAML 1.2
+     * 5.2).
+     */
     if (len >= 2 && !text[0] != !text[1])
         yaml_parser_set_encoding(&events->parser,
                                  text[0] ? YAML_UTF16LE_ENCODING : YAML_UTF16BE_ENCODING);

@@ -239,7 +239,7 @@ static size_t line_at(const char *text, size_t offset)
     return line;
 }
 
-/* Names the causes that libyaml's sentence hides. */
+/* Adds the likely cause, where libyaml's message does not name it. */
 static void add_hint(struct th_error *error, const yaml_parser_t *parser, const char *text,
                      size_t len)
 {

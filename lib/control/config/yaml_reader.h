@@ -1,4 +1,4 @@
-/* YAML, as people write it, into the JSON that the validator takes. */
+/* Converts YAML into the JSON that the validator takes. */
 #pragma once
 
 #include <jansson.h>

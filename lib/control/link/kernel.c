@@ -91,13 +91,13 @@ static int read_entry(const struct nlmsghdr *message, void *context)
     const void *mac = payload_of(attributes[NDA_LLADDR], TH_MAC_LEN);
     if (!ip)
         return MNL_CB_OK;
-    struct th_mac_binding claim = {.address = th_address_of(family, ip), .overrides = true};
+    struct th_mac_binding binding = {.address = th_address_of(family, ip), .overrides = true};
     if (mac && (entry->ndm_state & USABLE)) {
-        memcpy(claim.mac, mac, TH_MAC_LEN);
+        memcpy(binding.mac, mac, TH_MAC_LEN);
         kernel->state = entry->ndm_state;
-        kernel->listener.learn(kernel->listener.context, &claim);
+        kernel->listener.learn(kernel->listener.context, &binding);
     } else if (entry->ndm_state & NUD_FAILED) {
-        kernel->listener.lose(kernel->listener.context, &claim.address);
+        kernel->listener.lose(kernel->listener.context, &binding.address);
     }
     return MNL_CB_OK;
 }

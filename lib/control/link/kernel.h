@@ -6,7 +6,7 @@
 struct th_kernel;
 
 struct th_kernel_listener {
-    void (*learn)(void *context, const struct th_mac_binding *claim);
+    void (*learn)(void *context, const struct th_mac_binding *binding);
     /* The kernel has given this neighbour up. */
     void (*lose)(void *context, const struct th_address *hop);
     void *context;

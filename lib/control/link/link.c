@@ -38,7 +38,7 @@ struct th_link {
     bool up;
     uint64_t now; /* in ticks, as are the next two */
     uint64_t up_since;
-    uint64_t quiet_until; /* about an address conflict */
+    uint64_t quiet_until; /* no address conflict is logged before then */
 };
 
 static bool in_subnet(const struct th_subnet *subnet, const struct th_address *address)
@@ -95,31 +95,31 @@ static void send_held(void *context, const struct th_address *to, const uint8_t 
     th_datapath_send_datagram(link->datapath, to, mac, data, len);
 }
 
-static void report_conflict(struct th_link *link, const struct th_mac_binding *claim)
+static void report_conflict(struct th_link *link, const struct th_mac_binding *binding)
 {
-    const uint8_t *mac = claim->mac;
+    const uint8_t *mac = binding->mac;
     char text[TH_ADDRESS_TEXT_SIZE];
     if (link->now < link->quiet_until || memcmp(mac, link->own.mac, TH_MAC_LEN) == 0)
         return;
     link->quiet_until = link->now + CONFLICT_TICKS;
     th_log_warning("%s is also claimed by %02x:%02x:%02x:%02x:%02x:%02x; give one of the two "
                    "another address",
-                   th_address_format(&claim->address, text), mac[0], mac[1], mac[2], mac[3], mac[4],
-                   mac[5]);
+                   th_address_format(&binding->address, text), mac[0], mac[1], mac[2], mac[3],
+                   mac[4], mac[5]);
 }
 
 /* Watchers are called from the event loop, and so never from within a call of their own. */
-static void learn(void *context, const struct th_mac_binding *claim)
+static void learn(void *context, const struct th_mac_binding *binding)
 {
     struct th_link *link = context;
-    const struct th_address *address = &claim->address;
+    const struct th_address *address = &binding->address;
     if (!th_address_is_set(address))
         return;
     if (th_address_same_ip(address, &link->own.address[th_address_family(address)])) {
-        report_conflict(link, claim);
+        report_conflict(link, binding);
         return;
     }
-    th_neighbours_learn(link->neighbours, claim);
+    th_neighbours_learn(link->neighbours, binding);
     if (link->events[NOTIFY])
         event_active(link->events[NOTIFY], EV_TIMEOUT, 0);
 }
@@ -133,10 +133,10 @@ static void lose(void *context, const struct th_address *hop)
 static void on_frame(void *context, const struct th_notice *notice)
 {
     struct th_link *link = context;
-    struct th_mac_binding claim;
+    struct th_mac_binding binding;
     uint8_t reply[TH_HOST_FRAME_SIZE];
-    send_frame(link, reply, th_host_input(&link->own, notice->data, notice->len, &claim, reply));
-    learn(link, &claim);
+    send_frame(link, reply, th_host_input(&link->own, notice->data, notice->len, &binding, reply));
+    learn(link, &binding);
     while (!link->events[NOTIFY] && th_neighbours_notify(link->neighbours))
         continue;
 }
@@ -201,9 +201,9 @@ static void on_snooped(evutil_socket_t fd, short what, void *context)
 {
     (void)what;
     struct th_link *link = context;
-    struct th_mac_binding claim;
-    for (unsigned i = 0; i < SNOOP_BATCH && th_snoop_read(fd, &link->own, &claim); i++)
-        learn(link, &claim);
+    struct th_mac_binding binding;
+    for (unsigned i = 0; i < SNOOP_BATCH && th_snoop_read(fd, &link->own, &binding); i++)
+        learn(link, &binding);
 }
 
 static bool add_reader(struct th_link *link, struct event_base *base, size_t index, int fd,

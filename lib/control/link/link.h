@@ -1,4 +1,7 @@
-/* The relay as a host on its link: ARP, neighbour discovery and ping. For the control core. */
+/*
+ * Makes the relay a host on its link, with ARP, neighbour discovery and ping. It runs on the
+ * control core.
+ */
 #pragma once
 
 #include "control/link/watch.h"
@@ -8,7 +11,7 @@
 struct event_base;
 struct th_link;
 
-/* It listens for TH_NOTICE_LINK and keeps its own timers. With `base` NULL it has no timers. */
+/* The link listens for TH_NOTICE_LINK and keeps its own timers, unless `base` is NULL. */
 struct th_link *th_link_new(struct event_base *base, struct th_datapath *datapath,
                             struct th_port *port, const struct th_port_config *config);
 void th_link_free(struct th_link *link);

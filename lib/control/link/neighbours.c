@@ -10,7 +10,7 @@
 #define FIRST_RETRY_MS 240
 #define DOUBLINGS 4
 #define DIRECT_REQUESTS 2 /* to the known MAC, before asking everyone */
-#define UNANSWERED_MAX 4  /* unanswered requests until a MAC and its held datagrams are given up */
+#define UNANSWERED_MAX 4  /* requests, after which a MAC and its held datagrams are given up */
 #define NOTIFY_BATCH 256
 
 struct held {
@@ -279,16 +279,16 @@ int th_neighbours_hold(struct th_neighbours *table, const struct th_address *hop
     return 0;
 }
 
-void th_neighbours_learn(struct th_neighbours *table, const struct th_mac_binding *claim)
+void th_neighbours_learn(struct th_neighbours *table, const struct th_mac_binding *binding)
 {
     struct th_neighbour *neighbour =
-        claim->asks ? find_or_add(table, &claim->address) : look_up(table, &claim->address);
+        binding->asks ? find_or_add(table, &binding->address) : look_up(table, &binding->address);
     if (!neighbour)
         return;
-    if (!neighbour->known || memcmp(neighbour->mac, claim->mac, TH_MAC_LEN) != 0) {
-        if (neighbour->known && !claim->overrides)
+    if (!neighbour->known || memcmp(neighbour->mac, binding->mac, TH_MAC_LEN) != 0) {
+        if (neighbour->known && !binding->overrides)
             return;
-        memcpy(neighbour->mac, claim->mac, TH_MAC_LEN);
+        memcpy(neighbour->mac, binding->mac, TH_MAC_LEN);
         neighbour->known = true;
         while (neighbour->informed)
             move_watch(&neighbour->uninformed, neighbour->informed);

@@ -15,7 +15,10 @@
 struct th_neighbours;
 
 struct th_neighbours_io {
-    /* As for th_host_solicit. It may call th_neighbours_learn or _doubt for the same address. */
+    /*
+     * Asks for a MAC, as th_host_solicit does. It may call th_neighbours_learn or
+     * th_neighbours_recheck for the same address.
+     */
     void (*solicit)(void *context, const struct th_address *hop, const uint8_t *mac);
     /* Sends a datagram that was held. */
     void (*send)(void *context, const struct th_address *to, const uint8_t *mac,
@@ -37,10 +40,10 @@ int th_neighbours_hold(struct th_neighbours *table, const struct th_address *hop
                        const struct th_address *to, const uint8_t *data, size_t len);
 
 /* Watchers hear of the result in th_neighbours_notify. */
-void th_neighbours_learn(struct th_neighbours *table, const struct th_mac_binding *claim);
+void th_neighbours_learn(struct th_neighbours *table, const struct th_mac_binding *binding);
 /* Asks again at the next tick, unless it is asking already. */
 void th_neighbours_recheck(struct th_neighbours *table, const struct th_address *hop);
-/* Calls a bounded number of watchers. Returns true if it could go on at once. */
+/* Calls a bounded number of watchers. Returns true if more are ready to be called. */
 bool th_neighbours_notify(struct th_neighbours *table);
 
 /* To be called every TH_LINK_TICK_MS. */

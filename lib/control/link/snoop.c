@@ -47,7 +47,7 @@ int th_snoop_open(unsigned ifindex, uint16_t vlan)
     return fd;
 }
 
-bool th_snoop_read(int fd, const struct th_local *local, struct th_mac_binding *claim)
+bool th_snoop_read(int fd, const struct th_local *local, struct th_mac_binding *binding)
 {
     uint8_t frame[TH_HOST_FRAME_SIZE];
     uint8_t reply[TH_HOST_FRAME_SIZE];
@@ -56,6 +56,6 @@ bool th_snoop_read(int fd, const struct th_local *local, struct th_mac_binding *
         return false;
     struct th_local untagged = *local;
     untagged.vlan = 0;
-    th_host_input(&untagged, frame, (size_t)len, claim, reply);
+    th_host_input(&untagged, frame, (size_t)len, binding, reply);
     return true;
 }

@@ -9,5 +9,5 @@
 /* Returns a descriptor that the caller closes, or a negative errno. */
 int th_snoop_open(unsigned ifindex, uint16_t vlan);
 
-/* Reads one frame, if one waits, and says what it claims. */
-bool th_snoop_read(int fd, const struct th_local *local, struct th_mac_binding *claim);
+/* Reads the MAC binding that the next frame announces. Returns false if no frame is waiting. */
+bool th_snoop_read(int fd, const struct th_local *local, struct th_mac_binding *binding);

@@ -1,4 +1,4 @@
-/* A subscription to the MAC of a next hop. */
+/* Lets a user of the link hear when the MAC of a next hop changes. */
 #pragma once
 
 #include "net/address.h"

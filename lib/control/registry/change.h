@@ -7,38 +7,38 @@
 
 #include "control/registry/names.h"
 
-/* What a peer is to become. */
+/* The state that a change is to leave a peer in. */
 struct th_peer_version {
-    struct th_peer_spec *spec; /* NULL: it does not run, and its keys are retired */
+    struct th_peer_spec *spec; /* if NULL, the peer stops and its keys are retired */
     struct th_address learned;
     uint64_t file_digest;
     uint8_t refusal;
     bool transient;
-    bool may_go_unstored; /* a full disk must not stop it, and it changes no key */
-    const char *reason;   /* for peer_removed */
+    bool may_go_unstored; /* it changes no key, and goes ahead on a full disk */
+    const char *reason;   /* for the peer_removed event */
 };
 
 /*
- * The peer as it is now, but with `spec`. A learned address stays if `address` does. Learned
- * streams are added to `spec` as far as it has places for them.
+ * Returns the peer as it is now, but with `spec`. A learned address stays if `address` is
+ * unchanged. Learned streams are added to `spec` as far as it has room for them.
  */
 struct th_peer_version th_peer_version_with(const struct th_named_peer *peer,
                                             struct th_peer_spec *spec);
 
 /*
- * Takes `next->spec` whatever the result. It may free `peer`, also on failure if that was new. The
- * room stays, until th_prune_room.
+ * Takes ownership of `next->spec`, whatever the result. It may free `peer`, and does so on failure
+ * if the peer was new. The room stays until th_prune_room.
  */
 int th_change_peer(struct th_named_peer *peer, const struct th_peer_version *next,
                    struct th_error *error);
-/* Retires its keys, and keeps only what the file said. */
+/* Stops the peer and retires its keys. Only its `file_digest` is kept. */
 int th_remove_peer(struct th_named_peer *peer, const char *reason, struct th_error *error);
 
-/* For a start: runs a stored peer, which has its spec and books, or leaves it dormant. */
+/* Runs a stored peer, which has its spec and its keys, at start-up. It writes no record. */
 int th_resume_peer(struct th_named_peer *peer, struct th_error *error);
-/* For a stop: takes it from the workers and frees it, leaving what is stored. */
+/* Takes the peer from its worker and frees it at shutdown. What is stored stays. */
 void th_suspend_peer(struct th_named_peer *peer);
-/* Adds it to the totals (1) or takes it out (-1). */
+/* Adds the peer to the totals if `sign` is 1, or takes it out if that is -1. */
 void th_count_peer(const struct th_named_peer *peer, int sign);
 /* Has the link follow the next hop to a running peer's address. */
 void th_watch_peer(struct th_named_peer *peer);

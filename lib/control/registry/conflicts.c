@@ -117,8 +117,7 @@ static void check_delivery(struct peer_check *check, const struct th_peer_spec *
     else if (delivery == TH_DELIVERY_SUITE_MISMATCH)
         conflict(check, other, "suite_mismatch",
                  "a stream cannot pass between a double and a single suite");
-    /* The tables meet this one in the ledger, which gives a key's mark for an SSRC to one holder.
-     */
+    /* In the tables, the ledger refuses this: a key's mark for an SSRC has one holder. */
     else if (delivery == TH_DELIVERY_SENT && id.kind == REPAIR)
         conflict(check, other, "ssrc_in_use",
                  "one SSRC cannot bring a subscriber both media and RTX or FEC");
@@ -133,6 +132,7 @@ static void add_routes(struct peer_check *check, struct th_route_needs needs)
         [TH_ROUTE_ANY] = "too many peers have neither a fixed address nor an SSRC; set rtcp_ssrc",
     };
     for (const struct th_route_need *need = needs.items; need < needs.items + needs.count; need++) {
+        /* An optional route cannot get its own peer refused, and is not counted here. */
         if (!need->required)
             continue;
         struct resource_id id = {.kind = ROUTE, .room = ""};

@@ -9,7 +9,7 @@
 #include "control/tables/rules.h"
 #include "log/log.h"
 
-/* One sync for the whole file, before any of its keys is used. */
+/* The keys of the whole file are noted with one sync, before any of them is used. */
 static int note_configured_keys(struct th_state *state, const struct th_plan *plan,
                                 struct th_error *error)
 {
@@ -136,7 +136,7 @@ static int release_ssrcs(struct th_named_peer *peer, struct th_error *error)
     if (result)
         return result;
     struct th_peer_version next = th_peer_version_with(peer, spec);
-    next.file_digest = ~peer->file_digest; /* so that after a crash any file applies to it again */
+    next.file_digest = ~peer->file_digest; /* After a crash, this makes any file apply again. */
     return th_change_peer(peer, &next, error);
 }
 

@@ -1,4 +1,4 @@
-/* The registry from the inside: its rooms and peers by name. */
+/* The registry's own structures, and its index of rooms and peers by name. */
 #pragma once
 
 #include <sys/queue.h>
@@ -11,8 +11,9 @@
 #define TH_LISTENERS_MAX 4
 
 /*
- * A name is running (it has a handle), refused, dormant, or only a note of what the file last said
- * about a peer that has since been deleted.
+ * A peer here is in one of four states. It is running if it has a handle, and refused or dormant if
+ * those members say so. Otherwise it has been deleted, and remains only to keep its `file_digest`,
+ * so that an unchanged file does not bring it back.
  */
 struct th_named_peer {
     struct th_node node;
@@ -22,7 +23,7 @@ struct th_named_peer {
     struct th_peer_spec *spec;
     struct th_peer *handle;
     struct th_link_watch watch;
-    uint64_t file_digest;  /* a digest of its entry in the file when that was applied, or 0 */
+    uint64_t file_digest;  /* of its entry in the file, as last applied; or 0 */
     uint32_t rx_packets;   /* at the last scan */
     uint32_t silent_scans; /* scans since that count changed */
     struct th_address learned;
@@ -31,8 +32,7 @@ struct th_named_peer {
     bool transient : 1;
     bool active : 1;
     bool watched : 1;
-    uint8_t
-        near_limit : 2; /* a bit for each direction whose key has been reported as wearing out */
+    uint8_t near_limit : 2; /* a bit for each direction that has had key_near_limit */
     char name[];
 };
 
@@ -85,26 +85,30 @@ struct th_named_peer *th_find_peer(const struct th_registry *registry, const cha
 /* The running peer that a notice names, or NULL. */
 struct th_named_peer *th_find_peer_by_id(const struct th_registry *registry, uint64_t id);
 
-/* As the API sees them: NULL, with `error`, for a room with no peer or a peer that is not running.
+/*
+ * These find what the API can see. They return NULL and fill in `error` for a room with no peer, or
+ * for a peer that is not running.
  */
 struct th_named_room *th_require_room(const struct th_registry *registry, const char *name,
                                       struct th_error *error);
 struct th_named_peer *th_require_peer(const struct th_registry *registry, const char *room,
                                       const char *name, struct th_error *error);
 
-/* Whether a new peer may join `room`, if that makes `peers` in all. */
+/* Checks that a new peer may join `room`. `peers` is how many the relay would then have. */
 int th_admit(const struct th_registry *registry, const char *room, unsigned peers,
              struct th_error *error);
 
-/* These find the name or add it; NULL if there is no memory. `entry` is NULL unless it is stored.
+/*
+ * These find the room or peer, or add it. They return NULL if there is no memory. `entry` is NULL
+ * unless the peer is being restored from the state.
  */
 struct th_named_room *th_ensure_room(struct th_registry *registry, const char *name);
 struct th_named_peer *th_ensure_peer(struct th_named_room *room, const char *name,
                                      struct th_entry *entry);
 
-/* These free the name alone, and nothing that is stored or running. */
+/* These free only the structure, and touch nothing that is stored or running. */
 void th_free_named_room(struct th_named_room *room);
 void th_free_named_peer(struct th_named_peer *peer);
 
-/* Why the peer does not run, with the remedy. */
+/* Says why the peer does not run, and what to do about it. */
 const char *th_refusal_text(const struct th_named_peer *peer);

@@ -119,7 +119,7 @@ static void scan_peer(struct th_named_peer *peer)
             warn_of_key_limit(peer, direction);
         peer->near_limit = (peer->near_limit & ~(1U << direction)) | near_limit << direction;
     }
-    th_watch_peer(peer); /* in case there was no memory for it before */
+    th_watch_peer(peer); /* An earlier try may have had no memory. */
 
     /* The first scan comes less than a second after a PUT, so it does not count. */
     struct th_error error;

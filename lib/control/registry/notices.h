@@ -1,4 +1,4 @@
-/* What the workers and the clock tell the registry, and the events that it passes on. */
+/* Acts on the notices of the workers, and scans all peers once a second. */
 #pragma once
 
 #include "control/registry/names.h"
@@ -11,5 +11,5 @@ void th_notices_stop(struct th_registry *registry);
 
 /* The listener for every notice that names a peer. Its context is the registry. */
 void th_registry_notice(void *context, const struct th_notice *notice);
-/* One second has passed. */
+/* Call this once a second. It finds idle peers and keys near their limit, and ticks the state. */
 void th_registry_scan(struct th_registry *registry);

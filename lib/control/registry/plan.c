@@ -28,8 +28,8 @@ bool th_plan_drops(const json_t *rooms, const struct th_named_peer *peer)
 }
 
 /*
- * At start-up a spent key keeps only its own peer out, since a power loss or damage may have spent
- * it. But if the peer has sound keys to run on, then it is the file that is wrong.
+ * At start-up a retired key keeps only its own peer out, since a power loss or damage may have
+ * retired it. But if the peer has sound keys to run on, then it is the file that is wrong.
  */
 static enum th_refusal refusal_for(const struct th_registry *registry,
                                    const struct th_named_peer *peer, const struct th_step *step)
@@ -86,7 +86,7 @@ static int plan_room(struct th_plan *plan, const struct th_registry *registry, c
     return 0;
 }
 
-/* Enters the running peers that the file leaves as they are, and counts them. */
+/* Adds the running peers that the file leaves as they are, and counts them. */
 static int add_unchanged_peers(struct th_conflicts *conflicts, const struct th_plan *plan,
                                const struct th_registry *registry, const json_t *rooms,
                                unsigned *count, struct th_error *error)

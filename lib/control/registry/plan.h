@@ -3,7 +3,10 @@
 
 #include "control/registry/names.h"
 
-/* A peer whose entry differs from what the file last said. Its names are borrowed from the JSON. */
+/*
+ * A peer whose entry has changed since the file was last applied. It borrows its names from the
+ * JSON.
+ */
 struct th_step {
     const char *room;
     const char *peer;

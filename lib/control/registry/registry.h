@@ -1,6 +1,7 @@
 /*
- * The rooms and peers by name: who owns which key, what is stored, and what the workers are told.
- * For the control core alone. A call that fails has changed nothing.
+ * The registry keeps the rooms and peers by name. It decides who owns which key, what is stored,
+ * and what the workers are told. Only the control core may call it, and a call that fails has
+ * changed nothing.
  */
 #pragma once
 
@@ -13,7 +14,7 @@ struct th_registry;
 struct th_state;
 
 struct th_registry_config {
-    struct event_base *base; /* NULL: no timers */
+    struct event_base *base; /* if NULL, there are no timers */
     struct th_state *state;
     struct th_datapath *datapath;
     struct th_link *link;
@@ -23,7 +24,7 @@ struct th_registry_config {
 /* Brings back the stored rooms and peers. Those that it must refuse are logged with the remedy. */
 int th_registry_new(struct th_registry **registry, const struct th_registry_config *config,
                     struct th_error *error);
-/* After th_datapath_stop. What is stored stays. */
+/* Call this after th_datapath_stop. What is stored stays. */
 void th_registry_free(struct th_registry *registry);
 
 /*
@@ -32,7 +33,7 @@ void th_registry_free(struct th_registry *registry);
  */
 int th_registry_apply_file(struct th_registry *registry, const json_t *rooms,
                            struct th_error *error);
-/* For --check: the conflicts between the peers of `rooms`, with no state and no workers. */
+/* Checks the peers of `rooms` against each other for --check, with no state and no workers. */
 int th_registry_check_file(const json_t *rooms, struct th_error *error);
 
 enum th_put_flags {
@@ -44,14 +45,14 @@ int th_registry_put_peer(struct th_registry *registry, const char *room, const c
                          const json_t *json, unsigned flags, struct th_error *error);
 int th_registry_delete_peer(struct th_registry *registry, const char *room, const char *peer,
                             struct th_error *error);
-/* A NULL `json` deletes it. */
+/* A NULL `json` deletes the subscription. */
 int th_registry_put_subscription(struct th_registry *registry, const char *room, const char *peer,
                                  uint32_t ssrc, const json_t *json, struct th_error *error);
 int th_registry_put_room(struct th_registry *registry, const char *room, const json_t *json,
                          struct th_error *error);
 int th_registry_delete_room(struct th_registry *registry, const char *room, struct th_error *error);
 
-/* NULL if there is no such peer. Valid until the next change. */
+/* Returns NULL if there is no such peer. The spec is valid until the next change. */
 const struct th_peer_spec *th_registry_peer_spec(struct th_registry *registry, const char *room,
                                                  const char *peer);
 /* How many fresh authentic SRTP and SRTCP packets the peer has sent; 0 if there is no such peer. */
@@ -63,8 +64,8 @@ uint64_t th_registry_peer_received(struct th_registry *registry, const char *roo
  *   rooms: {rooms: {NAME: {peers: COUNT, worker, rx_packets, tx_packets, rx_bytes, tx_bytes}}}
  *   room:  {last_n?, worker, speaker?, peers: {NAME: spec + state: {active, address?, counts}}}
  *   peer:  spec + state: {active, address?, all of th_tables_peer_report}
- * A room with refused peers also has `refused_peers: COUNT` in the first and `refused: {NAME: why}`
- * in the second, and no `worker` if none runs. Such a peer itself answers 409 peer_refused.
+ * A room with refused peers also has `refused_peers: COUNT` in the first and `refused: {NAME:
+ * TEXT}` in the second, and no `worker` if none runs. Such a peer itself answers 409 peer_refused.
  */
 json_t *th_registry_rooms_json(struct th_registry *registry);
 json_t *th_registry_room_json(struct th_registry *registry, const char *room,

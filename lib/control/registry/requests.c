@@ -22,7 +22,7 @@ static bool same_spec(const struct th_peer_spec *a, const struct th_peer_spec *b
     return same;
 }
 
-/* Takes `spec`. An unchanged peer costs neither the workers nor the disk anything. */
+/* Takes ownership of `spec`. An unchanged peer costs neither the workers nor the disk anything. */
 static int put(struct th_named_peer *peer, struct th_peer_spec *spec, bool transient,
                struct th_error *error)
 {

@@ -1,4 +1,4 @@
-/* The registry's start, from what is stored, and its end. */
+/* Builds the registry from what is stored, and frees it. */
 #include <errno.h>
 #include <stdlib.h>
 
@@ -19,7 +19,9 @@ static void resume(struct th_named_peer *peer, const json_t *json)
         th_peer_spec_learn(peer->spec, (uint32_t)json_integer_value(json_array_get(learned, i)));
     if (!result)
         result = th_resume_peer(peer, &error);
-    /* An address that it moved to on a full disk was not stored, so another may have the old one.
+    /*
+     * A move on a full disk is not stored, so the stored address may be out of date and belong to
+     * another peer by now. Try again without it.
      */
     if (result && peer->spec && th_address_is_set(&peer->learned)) {
         peer->learned = (struct th_address){0};
@@ -86,7 +88,7 @@ static int restore_stored(struct th_registry *registry, struct th_entry *entry,
     struct th_named_room *room = th_ensure_room(registry, stored->room);
     if (!room)
         return th_fail_no_memory(error);
-    /* A name stands twice only if damage took the record that erased its first entry. */
+    /* A name has two entries only if damage took the record that erased the first. */
     if (stored->head.peer_len ? !!th_find_peer(registry, stored->room, stored->peer)
                               : !!room->entry)
         return erase(registry->config.state, entry, error);

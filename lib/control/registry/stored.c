@@ -4,7 +4,7 @@
 
 #define FIRST_SIZE 1024
 
-/* It holds keys, so unlike realloc it wipes what it leaves behind. */
+/* A growing buffer for text with keys in it. Unlike realloc, growing wipes the old memory. */
 struct secret_text {
     char *data;
     size_t len;

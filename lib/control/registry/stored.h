@@ -20,7 +20,7 @@ struct th_stored {
     json_t *json; /* NULL for a peer that is not to run again */
 };
 
-/* th_state_stage for these parts. `head` need not have the lengths; `json` may be NULL. */
+/* Calls th_state_stage with these parts. It fills in the lengths of `head`. `json` may be NULL. */
 int th_stored_stage(struct th_state *state, struct th_entry *entry,
                     struct th_key_marks *const *marks, struct th_stored_head head, const char *room,
                     const char *peer, const json_t *json, struct th_error *error);

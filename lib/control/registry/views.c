@@ -45,7 +45,7 @@ json_t *th_registry_rooms_json(struct th_registry *registry)
     return json_pack("{so}", "rooms", rooms);
 }
 
-/* Takes `report`; without one the state has the counts alone. */
+/* Takes the reference to `report`. If that is NULL, `state` has only the counts. */
 static json_t *peer_json(const struct th_named_peer *peer, json_t *report)
 {
     struct th_peer_counts counts;

@@ -22,7 +22,7 @@ static struct th_key_marks *key_headed_at(const struct th_ledger *ledger, uint32
     return marks && marks->head == head ? marks : NULL;
 }
 
-/* The book that the slot is a mark of, if any. */
+/* Returns the key whose mark this slot holds, or NULL. */
 static struct th_key_marks *key_of_mark(const struct th_ledger *ledger, uint32_t slot)
 {
     uint64_t label = ledger->slots.at[slot].label;
@@ -48,6 +48,7 @@ static void sum_marks(struct th_ledger *ledger)
     }
 }
 
+/* A crash can leave one mark, which is still 0, labelled but outside its digest. */
 static void drop_marks_in_flight(struct th_ledger *ledger)
 {
     for (uint32_t slot = TH_SLOTS_FIRST; slot < ledger->slots.count; slot++) {

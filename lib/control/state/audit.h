@@ -6,9 +6,9 @@
 
 #include "control/state/key_marks.h"
 
-/* The fingerprint in a slot that is a head, or 0. */
+/* Returns the fingerprint in a slot that is a head, or 0. */
 uint64_t th_ledger_head_at(const struct th_ledger *ledger, uint32_t slot);
-/* Gives a head to each book whose marks are all there and undamaged. */
+/* Gives a head to each key whose marks are all there and undamaged. */
 void th_ledger_audit(struct th_ledger *ledger);
-/* Hands the books that remain their marks, and frees every other slot. Returns 0 or -ENOMEM. */
+/* Gives the remaining keys their marks, and frees every other slot. Returns 0 or -ENOMEM. */
 int th_ledger_sweep(struct th_ledger *ledger);

@@ -8,7 +8,7 @@
 #define FINGERPRINTS_PER_RECORD 512
 #define GARBAGE_ALLOWED ((uint64_t)4 << 20)
 
-/* Leaves out zeros. Short records keep down what one damaged byte takes with it. */
+/* Zeros are left out. The records are kept short, so that one damaged byte loses few keys. */
 static void write_fingerprints(struct th_rewrite *rewrite, enum th_record_type type,
                                const uint64_t *values, size_t from, size_t to)
 {
@@ -76,7 +76,10 @@ void th_store_compact(struct th_state *state)
     state->stale_ticks = 0;
 }
 
-/* At twice the size that it needs, so that each append pays for a fixed share of the copying. */
+/*
+ * Waits until the journal is twice the size it needs, so each append pays a fixed share of the
+ * copying.
+ */
 void th_store_compact_if_large(struct th_state *state)
 {
     const struct th_retired *retired = &state->retired;

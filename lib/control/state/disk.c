@@ -111,7 +111,7 @@ int th_disk_lock_directory(const char *path)
         close(fd);
         return result;
     }
-    /* One that holds other things may need its mode, and the files are private either way. */
+    /* A directory with other files in it may need its mode, and our files are private anyway. */
     if (is_empty(path))
         fchmod(fd, 0700);
     return fd;

@@ -32,7 +32,7 @@ enum th_file_status {
     TH_FILE_NEWER,
 };
 
-/* CRC-32C, neither inverted nor given a start value other than `seed`. */
+/* Computes CRC-32C from `seed`, with no inversion at the start or the end. */
 uint32_t th_disk_crc(uint32_t seed, const void *data, size_t len);
 
 struct th_file_header th_disk_header(const char *magic, const uint8_t *salt, int64_t base);
@@ -45,5 +45,5 @@ int th_disk_open(int dir, const char *name, int flags);
 /* Returns 0 or a negative errno. */
 int th_disk_write(int fd, const void *data, size_t len, uint64_t offset);
 
-/* Explains a negative errno of the state in `error`, and returns it. */
+/* Describes in `error` a negative errno from reading or writing the state, and returns it. */
 int th_disk_fail(struct th_error *error, int result);

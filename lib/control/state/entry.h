@@ -6,7 +6,7 @@
 
 struct th_state;
 
-/* Why keys are no longer safe to use. The values are stored. */
+/* The reason why keys are no longer safe to use. The values are stored. */
 enum th_refusal {
     TH_REFUSAL_NONE,
     TH_REFUSAL_POWER_LOSS,
@@ -15,28 +15,34 @@ enum th_refusal {
     TH_REFUSAL_RETIRED,
 };
 
-/* The state owns it. Others read it, and write `owner`. */
+/* The state owns each entry. Other code may read it, and may write only `owner`. */
 struct th_entry {
     struct th_node node;                       /* its key is the id, which is never 0 */
     struct th_key_marks *marks[TH_DIRECTIONS]; /* both or neither */
     void *owner;
     uint64_t offset;
     uint32_t size;   /* of its record; 0 until one is committed */
-    uint8_t refusal; /* enum th_refusal, if opening the state took its books away */
+    uint8_t refusal; /* enum th_refusal, if its keys were retired at start-up */
 };
 
-/* An entry that is not stored yet, or NULL if there is no memory. */
+/* Makes an entry that is not stored yet. Returns NULL if there is no memory. */
 struct th_entry *th_state_new_entry(struct th_state *state);
-/* Only for one that was never stored. */
+/* Frees an entry. Outside this folder, use it only for an entry that was never stored. */
 void th_state_drop_entry(struct th_state *state, struct th_entry *entry);
 struct th_entry *th_state_find(const struct th_state *state, uint64_t id);
-/* All of them, oldest first and then NULL, for the caller to free; NULL if there is no memory. */
+/*
+ * Returns an array of all entries, oldest first and ending in NULL, which the caller frees. Returns
+ * NULL if there is no memory.
+ */
 struct th_entry **th_state_entries(const struct th_state *state);
 
 /* The rest is for this folder alone, as it replays or commits a record. */
 
 struct th_entry *th_state_add_entry(struct th_state *state, uint64_t id);
-/* Gives the entry these books, and retires its others. It needs room for two in `retired`. */
+/*
+ * Gives the entry these keys, and retires those that they replace. The caller has reserved room for
+ * two retired keys.
+ */
 void th_entry_set_marks(struct th_state *state, struct th_entry *entry,
                         struct th_key_marks *const marks[TH_DIRECTIONS]);
 void th_entry_set_record(struct th_state *state, struct th_entry *entry, uint64_t offset,

@@ -18,7 +18,7 @@ struct th_hash {
     struct th_node *only; /* the one bucket while there is no array */
 };
 
-/* It cannot fail: with no memory to grow, the chains get longer. */
+/* Adding cannot fail. If there is no memory to grow the table, its chains get longer. */
 void th_hash_add(struct th_hash *hash, struct th_node *node);
 void th_hash_remove(struct th_hash *hash, struct th_node *node);
 
@@ -26,7 +26,7 @@ void th_hash_remove(struct th_hash *hash, struct th_node *node);
 struct th_node *th_hash_find(const struct th_hash *hash, uint64_t key);
 struct th_node *th_hash_find_next(const struct th_node *node);
 
-/* Every node in turn, starting from NULL. The order holds until a node is added. */
+/* Returns the node after `node`, or the first for NULL. The order holds until a node is added. */
 struct th_node *th_hash_walk(const struct th_hash *hash, const struct th_node *node);
 
 /* Frees the buckets, not the nodes. */

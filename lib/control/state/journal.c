@@ -158,7 +158,7 @@ int th_journal_cut(struct th_journal *journal, uint64_t end, int64_t position)
     journal->position = position;
     if (ftruncate(journal->fd, (off_t)end))
         return -errno;
-    /* That gave the reserved space back too. */
+    /* Truncating also gave the reserved space back, so it is reserved again. */
     journal->reserved = 0;
     allocate(journal, reserved);
     return 0;

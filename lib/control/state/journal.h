@@ -38,7 +38,7 @@ struct th_journal {
 int th_journal_open(struct th_journal *journal, int dir, enum th_file_status *status);
 void th_journal_close(struct th_journal *journal);
 
-/* What followed the unbroken run of records that `position` and `end` describe. */
+/* What the file has after the unbroken run of good records, which ends at `end`. */
 struct th_journal_tail {
     bool garbage;
     bool records;
@@ -76,5 +76,8 @@ struct th_rewrite {
 void th_rewrite_start(struct th_rewrite *rewrite, struct th_journal *journal);
 void th_rewrite_add(struct th_rewrite *rewrite, const struct th_journal_record *record);
 void th_rewrite_copy(struct th_rewrite *rewrite, uint64_t offset, size_t size);
-/* On 0 the new file is the journal, with `spare` bytes reserved; th_journal_sync makes it last. */
+/*
+ * On success the new file is the journal, with `spare` bytes reserved. It survives a power loss
+ * only after th_journal_sync.
+ */
 int th_rewrite_finish(struct th_rewrite *rewrite, uint64_t spare);

@@ -194,7 +194,7 @@ static int by_value(const void *a, const void *b, void *marks)
     return (first > second) - (first < second);
 }
 
-/* Forgets the quarter of the ended SSRCs that counted least far, so that the floor stays low. */
+/* Forgets the quarter of the ended SSRCs with the lowest marks, so that the floor stays low. */
 static int forget_ended(struct th_key_marks *marks)
 {
     int result = make(marks, TH_MARK_TOTAL, TH_KEY_MARK_RTP_FLOOR);

@@ -1,5 +1,5 @@
 /*
- * The ledger from the inside. In the marks file a book is one head slot and a slot per mark:
+ * How the ledger is laid out. In the marks file, each key has one head slot and a slot per mark:
  *
  *          mark word       label: 30 bits    2 bits   32 bits
  *   head   fingerprint     its own number    3        digest
@@ -16,7 +16,7 @@
 #include "control/state/ledger.h"
 #include "control/state/slots.h"
 
-/* The SSRCs that one key remembers: a new one every 30 s for a year. */
+/* One key remembers this many SSRCs, which is a new one every 30 s for a year. */
 #define TH_KEY_SSRCS_MAX (1U << 20)
 
 #define TH_SLOT_HEAD 3
@@ -34,7 +34,7 @@ struct th_key_marks {
     uint32_t count;
     uint32_t ssrcs; /* its marks of kind TH_MARK_RTP */
     bool may_forget;
-    uint32_t head;   /* 0 while it has none */
+    uint32_t head;   /* the number of its head slot, or 0 while it has none */
     uint32_t digest; /* of the marks that were found or made */
 };
 
@@ -59,13 +59,13 @@ static inline uint32_t th_digest_term(uint64_t value)
     return (uint32_t)th_hash_mix(value) | 1;
 }
 
-/* A book with no head yet, or NULL if there is no memory. */
+/* Adds a key that has no head slot yet. Returns NULL if there is no memory. */
 struct th_key_marks *th_key_marks_new(struct th_ledger *ledger, uint64_t fingerprint);
 /* These two return 0 or a negative errno. */
 int th_key_marks_make_head(struct th_key_marks *marks);
-/* Takes on a stored mark, or frees it if it is 0. */
+/* Adds a stored mark to the key, or frees its slot if the mark is 0. */
 int th_key_marks_adopt(struct th_key_marks *marks, uint32_t slot);
-/* Frees its slots too. */
+/* Frees the key and its slots in the file. */
 void th_key_marks_erase(struct th_key_marks *marks);
-/* Leaves its slots as they are. */
+/* Frees the key, and leaves its slots in the file as they are. */
 void th_key_marks_free(struct th_key_marks *marks);

@@ -7,7 +7,7 @@
 #include "control/error.h"
 #include "datapath/tables/mark.h"
 
-/* One master key in use by one direction of one peer. */
+/* The marks of one master key, which one direction of one peer is using. */
 struct th_key_marks;
 
 enum th_direction {
@@ -38,22 +38,25 @@ enum th_key_mark {
 int th_key_marks_hold(struct th_key_marks *marks, enum th_mark_kind kind, uint32_t ssrc,
                       struct th_mark **mark, struct th_error *error);
 
-/* Once no worker writes it. A mark that says no more than a new one would is forgotten. */
+/*
+ * Gives the mark back, once no worker writes it. A mark that is no higher than a new one would be
+ * is forgotten.
+ */
 void th_key_marks_release(struct th_key_marks *marks, enum th_mark_kind kind, uint32_t ssrc);
 
-/* The mark, held or not, or NULL. It is valid until the book next changes. */
+/* Returns the mark, held or not, or NULL. It is valid until the key's marks next change. */
 struct th_mark *th_key_marks_find(const struct th_key_marks *marks, enum th_mark_kind kind,
                                   uint32_t ssrc);
-/* Whether a mark of this kind has no holder. It looks through the whole book. */
+/* Whether a mark of this kind has no holder. This looks through all of the key's marks. */
 bool th_key_marks_has_unheld(const struct th_key_marks *marks, enum th_mark_kind kind);
 
 /*
- * For a key that only sends. When it has too many SSRCs, it then forgets some that have ended, and
- * from there on starts each SSRC with no mark above all of those. A key that receives cannot do
- * that: it would have to refuse the first packets of a new stream, or accept an old one's again.
+ * Lets a key that only sends forget some ended SSRCs when it has too many. From then on, each SSRC
+ * with no mark starts above all those that were forgotten. A key that receives cannot do that: it
+ * would have to refuse the first packets of a new stream, or accept those of an old one again.
  */
 void th_key_marks_allow_forgetting(struct th_key_marks *marks);
-/* Whether it has half the SSRCs that it can remember. */
+/* Whether the key has half the SSRCs that it can remember. */
 bool th_key_marks_half_full(const struct th_key_marks *marks);
 
 uint64_t th_key_marks_fingerprint(const struct th_key_marks *marks);

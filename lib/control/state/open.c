@@ -16,6 +16,7 @@
 
 #define BOOT_ID_PATH "/proc/sys/kernel/random/boot_id"
 
+/* What the two files show at start-up. */
 struct inspection {
     enum th_file_status journal_file;
     enum th_file_status marks_file;
@@ -87,7 +88,7 @@ static bool has_lost_records(const struct th_state *state, const struct inspecti
     return state->journal.position < found->written || found->tail.records;
 }
 
-/* Why no stored key at all can be trusted, if that is so. */
+/* Returns the reason why no stored key at all can be trusted, or TH_REFUSAL_NONE. */
 static enum th_refusal refusal_of_all_keys(const struct th_state *state,
                                            const struct inspection *found)
 {
@@ -124,7 +125,7 @@ static int refuse_entries(struct th_state *state, enum th_refusal refusal)
     return 0;
 }
 
-/* The marks file names the keys in use too, also those of records that are lost. */
+/* The marks file also names the keys in use, including those whose records are lost. */
 static int retire_heads(struct th_state *state)
 {
     for (uint32_t slot = TH_SLOTS_FIRST; slot < state->ledger.slots.count; slot++) {
@@ -138,8 +139,9 @@ static int retire_heads(struct th_state *state)
 }
 
 /*
- * Retires every key that may have been used, in a new journal. That is durable before the marks
- * file changes, and stays ahead of it until then, so a crash in between leads here again.
+ * Writes a new journal in which every key that may have been used is retired. That journal is
+ * synced before the marks file changes, and its position stays ahead of that file until then. So
+ * after a crash in between, the next start comes here again.
  */
 static int retire_all_keys(struct th_state *state, const struct inspection *found,
                            enum th_refusal refusal)

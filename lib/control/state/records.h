@@ -9,7 +9,7 @@ enum th_record_type {
     TH_RECORD_ERASE,              /* struct th_entry_record */
     TH_RECORD_RETIRED,            /* fingerprints, oldest first */
     TH_RECORD_CONFIGURED,         /* fingerprints of keys in the configuration file */
-    TH_RECORD_CONFIGURED_RETIRED, /* the same, retired */
+    TH_RECORD_CONFIGURED_RETIRED, /* the same, for keys that are retired */
 };
 
 struct th_status_record {

@@ -5,7 +5,7 @@
 
 #define FIRST_QUEUE_SIZE 64
 
-/* The ring turns only at its full size, so until then it grows like an array. */
+/* The ring wraps around only once it has its full size, so until then it grows like an array. */
 static int reserve_queue(struct th_retired *retired, size_t more)
 {
     size_t size = retired->queue_size ? retired->queue_size : FIRST_QUEUE_SIZE;

@@ -1,15 +1,15 @@
-/* The fingerprints of the keys that must not be used again. All zeros is an empty memory. */
+/* The fingerprints of the keys that must not be used again. All zeros is an empty set. */
 #pragma once
 
 #include "control/state/set.h"
 
-/* Of the keys that were never in the configuration file, the latest so many are remembered. */
+/* Of the keys that were never in the configuration file, only this many of the latest are kept. */
 #define TH_RETIRED_MAX (1U << 20)
 
 struct th_retired {
     struct th_set configured; /* seen in the configuration file, and not retired yet */
-    struct th_set permanent;  /* seen there, and retired */
-    struct th_set recent;     /* the others */
+    struct th_set permanent;  /* seen in that file and retired; never forgotten */
+    struct th_set recent;     /* all other retired keys */
     uint64_t *queue;          /* those of `recent`: a ring that starts at `oldest` */
     size_t queue_size;
     size_t oldest;
@@ -18,9 +18,9 @@ struct th_retired {
 /* Makes room for `more` calls of the three that follow. Returns 0 or -ENOMEM. */
 int th_retired_reserve(struct th_retired *retired, size_t more);
 void th_retired_add(struct th_retired *retired, uint64_t fingerprint);
-/* The key is in the configuration file: once retired, it is never forgotten. */
+/* Notes that the key is in the configuration file, so that once retired it is never forgotten. */
 void th_retired_note_configured(struct th_retired *retired, uint64_t fingerprint);
-/* Both of the above. */
+/* Retires a key of the configuration file. */
 void th_retired_add_permanent(struct th_retired *retired, uint64_t fingerprint);
 
 /* Retires every key that was seen in the file. Returns 0 or -ENOMEM. */

@@ -16,7 +16,7 @@ struct th_slot {
 struct th_slots_header {
     struct th_file_header file;
     struct th_mark written; /* the journal's position after its last append */
-    struct th_mark synced;  /* and at its last sync that anything relied on */
+    struct th_mark synced;  /* its position at the last sync that was waited for */
 };
 
 struct th_slots {
@@ -26,7 +26,7 @@ struct th_slots {
         struct th_slots_header *header;
         struct th_slot *at;
     };
-    uint32_t count; /* that the file holds, the header's included */
+    uint32_t count; /* the slots in the file, including the header's */
     uint32_t free;  /* the first free one, or 0 */
 };
 
@@ -40,6 +40,6 @@ int th_slots_sync_header(struct th_slots *slots);
 int th_slots_sync(struct th_slots *slots);
 void th_slots_close(struct th_slots *slots);
 
-/* The taker writes the label last, so that a labelled slot is always whole. */
+/* The caller writes the label last, so that a slot with a label is always complete. */
 int th_slots_take(struct th_slots *slots, uint32_t *slot);
 void th_slots_give_back(struct th_slots *slots, uint32_t slot);

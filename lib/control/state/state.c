@@ -152,7 +152,9 @@ void th_state_commit(struct th_state *state)
 
 void th_state_abort(struct th_state *state)
 {
-    /* In this order a crash in between looks like one just after the append. */
+    /*
+     * The count goes back first, so that a crash in between looks like one just after the append.
+     */
     int64_t position = state->journal.position - 1;
     th_mark_store(&state->ledger.slots.header->written, (uint64_t)position);
     th_journal_cut(&state->journal, state->staged.offset, position);

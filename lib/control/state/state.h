@@ -1,6 +1,8 @@
 /*
- * What outlives the process: entries, whose data is the registry's business, the keys that they
- * own, and the keys that are retired. For the control core alone. docs/state.md has the format.
+ * The state that outlives the process. It holds entries, the keys that they own, and the keys that
+ * are retired. Only the registry knows what the data of an entry means. Only the control core may
+ * call these functions, and docs/state.md describes the format.
+ *
  * Calls that take an `error` return 0 or a negative errno, and change nothing when they fail.
  */
 #pragma once
@@ -9,9 +11,12 @@
 
 #include "control/state/entry.h"
 
-/* A salted hash of `data`, never 0. */
+/* Returns a salted hash of `data`, which is never 0. */
 uint64_t th_state_digest(const struct th_state *state, const void *data, size_t len);
-/* The same for every master key and salt that yield the same session keys. `state` may be NULL. */
+/*
+ * Master keys and salts that yield the same session keys get the same fingerprint. `state` may be
+ * NULL.
+ */
 uint64_t th_state_fingerprint(const struct th_state *state, const uint8_t *master, size_t len);
 
 enum th_key_status {
@@ -22,35 +27,43 @@ enum th_key_status {
 
 enum th_key_status th_state_key_status(const struct th_state *state, uint64_t fingerprint);
 
-/* Opens the book of a new key. Until an entry has it, unclaiming leaves the key new. */
+/* Makes the marks of a new key. Until an entry has them, cancelling leaves the key unused. */
 int th_state_reserve_key(struct th_state *state, uint64_t fingerprint, struct th_key_marks **marks,
                          struct th_error *error);
 void th_state_cancel_key(struct th_key_marks *marks);
 
-/* The journal has lost records, so any key in the configuration file may have been used. */
+/*
+ * Whether the journal has lost records, so that any key in the configuration file may have been
+ * used.
+ */
 bool th_state_lost_records(const struct th_state *state);
 /*
- * Notes durably, before their first use, that these keys are in the configuration file. If the
- * state has forgotten, it retires them instead, and that ends the doubt.
+ * Notes durably, before their first use, that these keys are in the configuration file. If records
+ * were lost it retires them instead, after which th_state_lost_records is false.
  */
 int th_state_note_configured_keys(struct th_state *state, const uint64_t *fingerprints,
                                   size_t count, struct th_error *error);
 
-/* The stored data, for the caller to wipe and free. */
+/* Reads the entry's stored data, which the caller wipes and frees. */
 int th_state_read(const struct th_state *state, const struct th_entry *entry, char **data,
                   size_t *len, struct th_error *error);
 
 /*
- * Writes the entry's next books and data; a NULL `data` erases it. From here on the change survives
- * kill -9. Commit or abort follows before any other change. With no books (`marks` may be NULL) and
- * less data than before, it works on a full disk.
+ * Writes the entry's next keys and data to the journal. A NULL `data` erases the entry. From here
+ * on the change survives kill -9. The caller commits or aborts it before any other change. A change
+ * with no keys (`marks` may be NULL) and less data than before works on a full disk too.
  */
 int th_state_stage(struct th_state *state, struct th_entry *entry,
                    struct th_key_marks *const *marks, const void *data, size_t len,
                    struct th_error *error);
-/* Retires the books that the entry gave up, in which no mark may be held. Frees an erased entry. */
+/*
+ * Retires the keys that the entry gave up, none of whose marks may be held. Frees an erased entry.
+ */
 void th_state_commit(struct th_state *state);
 void th_state_abort(struct th_state *state);
 
-/* Once a second: starts a sync in the background, and in time rids the disk of retired keys. */
+/*
+ * Call this once a second. It starts a sync in the background, and in time compacts the journal so
+ * that retired keys leave the disk.
+ */
 void th_state_tick(struct th_state *state);

@@ -7,7 +7,7 @@ uint64_t th_store_spare(const struct th_state *state)
     return state->entry_bytes + SPARE_FOR_STATUS;
 }
 
-/* The marks file counts the records too, which shows at start-up if either file has lost any. */
+/* The marks file counts the records too, so that a start can tell if either file has lost any. */
 int th_store_append(struct th_state *state, const struct th_journal_record *record)
 {
     int result = th_journal_append(&state->journal, record);
@@ -28,8 +28,9 @@ int th_store_sync(struct th_state *state)
 int th_store_save_status(struct th_state *state)
 {
     /*
-     * A crash can leave the marks file one record behind. Writing this twice puts a copy of that
-     * file from before this start or stop further behind than that.
+     * A crash can leave the marks file one record behind the journal, so a start must accept that.
+     * The status is written twice so that an old copy of the marks file, from before this start or
+     * stop, is at least two behind and is refused.
      */
     struct th_journal_record record = {
         .type = TH_RECORD_STATUS, .head = &state->status, .head_len = sizeof(state->status)};

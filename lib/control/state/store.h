@@ -1,4 +1,4 @@
-/* The state from the inside: its records, and what the files that work on them share. */
+/* The state in memory, and the writes that must keep its two files in step. */
 #pragma once
 
 #include "control/state/journal.h"
@@ -15,8 +15,8 @@ struct th_state {
     struct th_status_record status;
     uint64_t last_id;
     uint64_t entry_bytes;   /* the entries' current records together */
-    uint64_t compact_after; /* not before the journal has this size, if it failed once */
-    unsigned stale_ticks;   /* since a key that is still on disk was retired, or 0 */
+    uint64_t compact_after; /* after a failed compaction, the size at which to try again */
+    unsigned stale_ticks;   /* seconds since a key still on disk was retired, or 0 */
     struct {
         struct th_entry *entry;
         struct th_key_marks *marks[TH_DIRECTIONS];
@@ -27,7 +27,10 @@ struct th_state {
 
 /* Those that return an int return 0 or a negative errno. */
 
-/* The disk space kept beyond the journal's end: enough to erase every entry, stop and start. */
+/*
+ * Returns the space to reserve beyond the journal's end, enough to erase every entry, stop and
+ * start.
+ */
 uint64_t th_store_spare(const struct th_state *state);
 int th_store_append(struct th_state *state, const struct th_journal_record *record);
 int th_store_sync(struct th_state *state);

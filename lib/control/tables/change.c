@@ -18,7 +18,7 @@ void *th_change_append(struct th_change *change, void *array, size_t *count, siz
         return NULL;
     char *items = NULL;
     memcpy(&items, array, sizeof(items));
-    /* It doubles whenever the count is a power of two. */
+    /* From 16 items on, the array doubles whenever the count is a power of two. */
     if (*count == 0 || (*count >= 16 && (*count & (*count - 1)) == 0)) {
         items = th_change_or_refuse(change, reallocarray(items, *count ? 2 * *count : 16, size));
         if (!items)

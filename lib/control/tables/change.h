@@ -6,12 +6,12 @@
 #include "control/tables/slab.h"
 #include "datapath/worker/update.h"
 
-/* Something to free or to release, once it is known how the change ends. */
+/* Something to free or to release, once it is known whether the change is committed. */
 struct th_cleanup {
-    void *object; /* memory, or a book */
+    void *object; /* memory, or a struct th_key_marks */
     struct th_slab *slab;
     bool is_mark;
-    bool on_commit; /* else on abort */
+    bool on_commit; /* if false, it is due on abort */
     enum th_mark_kind kind;
     uint32_t ssrc;
 };
@@ -29,21 +29,24 @@ struct th_change {
     size_t cleanup_count;
 };
 
-/* The steps of preparing. After a failure they return NULL or false. */
+/* The calls that follow are the steps of preparing. After a failure they return NULL or false. */
 #define th_change_refuse(change, ...) \
     ((change)->failed = (change)->failed || th_fail((change)->error, __VA_ARGS__) != 0)
 
 /* Returns `memory`, and refuses the change if that is NULL. */
 void *th_change_or_refuse(struct th_change *change, void *memory);
-/* Zeroed, aligned to a cache line if its size is a multiple of one, and freed on abort. */
+/*
+ * The memory is zeroed, and is freed on abort. It is aligned to a cache line if its size is a
+ * multiple of one.
+ */
 void *th_change_alloc(struct th_change *change, size_t size);
 void *th_change_alloc_from(struct th_change *change, struct th_slab *slab);
-/* Frees it on commit. `slab` is NULL for th_change_alloc's memory, and `object` may be NULL. */
+/* Frees `object`, which may be NULL, on commit. `slab` is NULL for memory from th_change_alloc. */
 void th_change_retire(struct th_change *change, struct th_slab *slab, void *object);
 /* Makes room for one more in an array that lasts as long as the change, and returns it zeroed. */
 void *th_change_append(struct th_change *change, void *array, size_t *count, size_t size);
 
-/* Held now and released on abort; released on commit. */
+/* The first holds a mark now and releases it on abort. The second releases a mark on commit. */
 struct th_mark *th_change_hold(struct th_change *change, struct th_key_marks *marks,
                                enum th_mark_kind kind, uint32_t ssrc);
 void th_change_release(struct th_change *change, struct th_key_marks *marks, enum th_mark_kind kind,

@@ -28,6 +28,6 @@ struct th_destination th_destination(const struct th_tables *tables,
 /* Frees the routes and old keys that the workers are done with. */
 void th_tables_collect(struct th_tables *tables);
 
-/* th_datapath_call on the room's worker. `error` may be NULL. */
+/* Runs `run` on the room's worker, as th_datapath_call does. `error` may be NULL. */
 int th_tables_call(struct th_tables *tables, const struct th_room *room,
                    void (*run)(struct th_worker *, void *), void *argument, struct th_error *error);

@@ -3,6 +3,6 @@
 
 #include "control/tables/change.h"
 
-/* It takes a use of `update.extmap`, which th_extmap_release gives back; that takes NULL too. */
+/* Planning takes a reference to `update.extmap`. th_extmap_release drops one, and accepts NULL. */
 void th_plan_extensions(struct th_change *change);
 void th_extmap_release(const struct th_extmap *extmap);

@@ -13,7 +13,7 @@ struct subscriber {
     struct th_key_marks *marks;
 };
 
-/* How the subscriber wants this media stream of another peer, or NULL if it does not. */
+/* Returns the subscriber's settings for another peer's media stream, or NULL if it is not sent. */
 static const struct th_subscription_spec *wanted(struct th_change *change,
                                                  const struct subscriber *subscriber,
                                                  const struct th_stream *stream)
@@ -96,7 +96,7 @@ static struct th_leg_extra *plan_extra(struct th_change *change,
     return extra;
 }
 
-/* Everything on the subscriber's side that goes into a sealed packet, the key apart. */
+/* Compares everything on the subscriber's side that goes into a sealed packet, except the key. */
 static bool looks_different(const struct th_change *change, const struct th_leg *leg,
                             const struct th_subscription_spec *subscription)
 {
@@ -130,7 +130,7 @@ static void plan_list(struct th_change *change, struct th_leg_edit *edit)
     th_change_retire(change, NULL, stream->legs);
 }
 
-/* `*has_history` says whether the stream will have one, and is kept up to date. */
+/* `*has_history` says whether the stream will have a history, and is set if this leg adds one. */
 static void plan_leg(struct th_change *change, const struct subscriber *subscriber,
                      struct th_stream *stream, bool *has_history)
 {

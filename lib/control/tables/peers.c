@@ -1,4 +1,4 @@
-/* Preparing a change to a peer: its keys and settings. Its streams, legs and routes follow. */
+/* Prepares a change to a peer's keys and settings, and then to its streams, routes and legs. */
 #include <errno.h>
 
 #include "control/tables/context.h"
@@ -113,7 +113,7 @@ static struct th_change *begin(struct th_tables *tables, struct th_error *error)
     return change;
 }
 
-/* What putting and removing share. */
+/* Runs the steps that putting and removing a peer share, and aborts the change if any failed. */
 static int plan(struct th_change *change, struct th_change **result)
 {
     struct th_control_peer *control_peer = change->control_peer;

@@ -4,7 +4,7 @@
 
 #include "datapath/runtime/memory.h"
 
-/* Its macros do nothing without ASan. */
+/* The macros of this header do nothing in a build without ASan. */
 #if __has_include(<sanitizer/asan_interface.h>)
 #include <sanitizer/asan_interface.h>
 #else

@@ -1,4 +1,6 @@
-/* Objects of one size, packed on huge pages: with many peers, TLB misses cost as cache misses do.
+/*
+ * Packs objects of one size on huge pages, because with many peers TLB misses cost as much as cache
+ * misses.
  */
 #pragma once
 
@@ -13,7 +15,7 @@ struct th_slab {
     size_t unused_len;
 };
 
-/* Zeroed; NULL if there is no memory. */
+/* Returns a zeroed object, or NULL if there is no memory. */
 void *th_slab_alloc(struct th_slab *slab);
 /* Wipes the object. Its memory serves later ones, and goes back to the system with the slab. */
 void th_slab_free(struct th_slab *slab, void *object);

@@ -9,7 +9,7 @@ static struct th_stream *find_old(const struct th_change *change, uint32_t ssrc,
 {
     const struct th_peer *peer = &change->control_peer->peer;
     struct th_stream *stream = th_room_stream(change->tables->datapath->routes, peer->room, ssrc);
-    /* A probe is not known to the room, and comes last. */
+    /* A probe stream has no route in the room. It is the last of the streams of its peer. */
     if (role == TH_ROLE_PROBE)
         stream = peer->stream_count ? peer->streams[peer->stream_count - 1] : NULL;
     return stream && stream->peer == peer && stream->role == role ? stream : NULL;
@@ -40,7 +40,7 @@ static struct th_stream_edit *add_edit(struct th_change *change, enum th_edit ki
     return edit;
 }
 
-/* SSRC 0 has no SRTCP mark, as that label is the key's own. */
+/* SSRC 0 has no SRTCP mark of its own, because that label stands for the key as a whole. */
 static void hold_marks(struct th_change *change, struct th_stream_edit *edit)
 {
     uint32_t ssrc = edit->stream->ssrc;

@@ -3,7 +3,7 @@
  *
  * A change has two steps. Preparing checks it against the other peers, derives the keys, holds the
  * marks and allocates all that it needs, unseen by any worker. Then it is committed or aborted,
- * before any other call here. For the control core alone.
+ * before any other call here. Only the control core may call these functions.
  */
 #pragma once
 
@@ -19,25 +19,26 @@ struct th_tables *th_tables_new(struct th_datapath *datapath);
 /* Every room must be gone. */
 void th_tables_free(struct th_tables *tables);
 
-/* A room belongs to one worker, the one with the fewest peers when it is made. NULL: no memory. */
+/* The room goes to the worker that has the fewest peers now. Returns NULL if there is no memory. */
 struct th_room *th_tables_new_room(struct th_tables *tables);
-/* It must have no peer. */
+/* The room must have no peer. */
 void th_tables_free_room(struct th_room *room);
 unsigned th_tables_room_worker(const struct th_room *room);
 int th_tables_set_room(struct th_tables *tables, struct th_room *room,
                        const struct th_room_spec *spec, struct th_error *error);
 
-/* `*peer` is NULL for a new peer, and is then set; that handle is void if the change fails. */
+/* `*peer` is NULL for a new peer, and is then set. If the change fails, that handle is invalid. */
 int th_tables_put_peer(struct th_tables *tables, struct th_room *room, struct th_peer **peer,
                        const struct th_peer_request *request, struct th_change **change,
                        struct th_error *error);
-/* It needs no disk space. It leaves the peer's marks exact, so it also serves a clean stop. */
+/* Removing needs no disk space. It leaves the peer's marks exact, so a clean stop uses it too. */
 int th_tables_remove_peer(struct th_tables *tables, struct th_peer *peer, struct th_change **change,
                           struct th_error *error);
 
 /*
- * On 0 every worker applies the change, and what it replaced is wiped, freed and released. It fails
- * only if the worker has stalled, and has then been aborted. Either call ends `change`.
+ * When a commit returns 0, every worker applies the change, and what it replaced has been wiped,
+ * freed and released. A commit fails only if the worker has stalled, and the change is then
+ * aborted. Either call ends `change`.
  */
 int th_change_commit(struct th_change *change, struct th_error *error);
 void th_change_abort(struct th_change *change);
@@ -48,14 +49,20 @@ int th_tables_set_capture(struct th_tables *tables, struct th_peer *peer, bool o
 
 /* Whether the RTP packet of a TH_NOTICE_UNDECLARED came before, while its SSRC was a stream. */
 bool th_tables_is_replay(struct th_peer *peer, const struct th_notice *notice);
-/* Ends the wait of that notice's packet, unless its SSRC has become a stream, which ends it too. */
+/*
+ * Tells the worker what to do with the packet that waits on that notice. This is not needed if the
+ * packet's SSRC has become a stream, which ends the wait too.
+ */
 void th_tables_answer_undeclared(struct th_tables *tables, struct th_peer *peer,
                                  const struct th_notice *notice);
 
-/* Whether one of its keys has used half of its declared lifetime, or of the SSRCs it can have. */
+/* Whether the key has used half of its declared lifetime, or half of the SSRCs that it can have. */
 bool th_tables_key_near_limit(struct th_peer *peer, bool tx);
 
-/* Authentic packets from the peer, RTCP included, and packets to it. Cheap; asks no worker. */
+/*
+ * Counts the authentic packets from the peer, RTCP included, and the packets to it. Reading them is
+ * cheap, since no worker is asked.
+ */
 struct th_peer_counts {
     uint64_t rx_packets;
     uint64_t rx_bytes;
