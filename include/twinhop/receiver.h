@@ -8,7 +8,10 @@
 extern "C" {
 #endif
 
-/* Nothing in it changes, and nothing is allocated, until a packet has authenticated. */
+/*
+ * A receiving session. A packet changes nothing in it, and causes no allocation, until that packet
+ * has authenticated.
+ */
 struct th_receiver;
 
 /* On failure returns NULL and points `error`, if that is not NULL, at a static message. */
@@ -34,9 +37,9 @@ TH_API size_t th_unprotect_burst(struct th_receiver *receiver, struct th_packet 
 TH_API void th_restore_cryptex_profile(struct th_packet *packet);
 
 /*
- * Says where a stream's next packet is. A receiver finds that by itself, from there on if it has
- * been told; it needs telling only when an AES-CM stream is beyond its search. The replay window
- * stays. Returns 0, -ENOSPC at the cap on SSRCs, or -EINVAL.
+ * Gives the rollover counter of a stream's next packet. A receiver finds the counter by itself, so
+ * this is needed only when an AES-CM stream is beyond the reach of its search, which then starts
+ * from `roc`. The replay window stays. Returns 0, -ENOSPC at the cap on SSRCs, or -EINVAL.
  */
 TH_API int th_receiver_set_roc(struct th_receiver *receiver, uint32_t ssrc, enum th_counter counter,
                                uint32_t roc);

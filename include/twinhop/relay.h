@@ -31,7 +31,10 @@ struct th_forward {
     struct th_packet out; /* the caller sets `data`, `size` and `flags` */
 };
 
-/* Leaves the clear header, the payload with its OHB, and the EKT field as it came. */
+/*
+ * Opens the hop layer. The packet then holds the clear header, the payload with its OHB, and the
+ * EKT field as it came.
+ */
 TH_API enum th_status th_relay_open(struct th_receiver *from, struct th_packet *packet);
 TH_API size_t th_relay_open_burst(struct th_receiver *from, struct th_packet *packets,
                                   size_t count);

@@ -1,4 +1,7 @@
-/* The a=crypto lines (RFC 4568) that ask more of their reader than th_sdp_select_crypto() does. */
+/*
+ * Chooses among a=crypto lines (RFC 4568), including those with an MKI or FEC parameters, which
+ * th_sdp_select_crypto() refuses.
+ */
 #ifndef TWINHOP_SDES_H
 #define TWINHOP_SDES_H
 
@@ -10,7 +13,7 @@ extern "C" {
 
 #define TH_SDES_MKI_MAX 16 /* bytes */
 
-/* What each packet under a key carries (RFC 3711 3.1). */
+/* The Master Key Identifier that each packet under a key carries (RFC 3711 3.1). */
 struct th_sdes_mki {
     uint64_t value;
     uint8_t bytes[TH_SDES_MKI_MAX]; /* the value as on the wire, for th_receiver_set_mki() */

@@ -8,7 +8,9 @@
 extern "C" {
 #endif
 
-/* It never seals two packets under one index, even after their stream has ended. */
+/*
+ * A sending session. It never seals two packets under one index, even after their stream has ended.
+ */
 struct th_sender;
 
 /* On failure returns NULL and points `error`, if that is not NULL, at a static message. */
@@ -29,7 +31,7 @@ TH_API size_t th_protect_burst(struct th_sender *sender, struct th_packet *packe
  */
 TH_API int th_sender_skip_to(struct th_sender *sender, uint32_t ssrc, enum th_counter counter,
                              uint64_t index);
-/* th_sender_skip_to() the start of that rollover. */
+/* Calls th_sender_skip_to() with the first index that has this rollover counter. */
 TH_API int th_sender_set_roc(struct th_sender *sender, uint32_t ssrc, enum th_counter counter,
                              uint32_t roc);
 

@@ -35,14 +35,15 @@ struct th_ekt_params {
     uint16_t epoch; /* for a sender: above any that its SSRCs have had under this SPI */
 };
 
-/* Zero means the default, or none. */
+/* The settings of a session. A member that is zero takes its default, or is not used. */
 struct th_session_config {
     enum th_suite suite;
     const uint8_t *key; /* the hop key: under a double suite, the outer half */
     size_t key_len;
     /*
-     * Double suites. A sender seals with it, and draws one if it has only EKT parameters. A
-     * receiver opens with it any stream that has no key of its own. A relay has none.
+     * The end-to-end key of a double suite. A sender seals with it, and draws a random one if it
+     * has only EKT parameters. A receiver opens with it any stream that has no key of its own. A
+     * relay has none.
      */
     const uint8_t *inner_key;
     size_t inner_key_len;

@@ -1,4 +1,4 @@
-/* A bound on the lines that strangers can make the daemon log. For the control core. */
+/* Limits the lines that remote clients can make the daemon log. It is used on the control core. */
 #pragma once
 
 #include <stdbool.h>
@@ -12,7 +12,10 @@ struct th_log_limit;
  */
 struct th_log_limit *th_log_limit_new(struct event_base *base, const char *what, unsigned lines,
                                       unsigned seconds);
-/* Logs the count that is still owed. NULL is allowed. */
+/*
+ * Logs how many lines were left out since the last such report, and frees the limit. NULL is
+ * allowed.
+ */
 void th_log_limit_free(struct th_log_limit *limit);
 
 /* Whether the caller may log one line. If not, the line is counted as left out. */

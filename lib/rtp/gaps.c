@@ -68,7 +68,10 @@ size_t th_gaps_due(struct th_gaps *gaps, uint64_t now, uint32_t rtt, uint16_t *s
 {
     if (now < th_gaps_deadline(gaps))
         return 0;
-    /* Every gap is due within seconds of the deadline, which restores its high bits. */
+    /*
+     * A gap stores only the low bits of its time. Every gap is due within seconds of the deadline,
+     * so the deadline gives the high bits.
+     */
     uint64_t deadline = gaps->due;
     size_t found = 0;
     size_t kept = 0;

@@ -70,7 +70,7 @@ static inline bool th_rtp_strip_padding(const uint8_t *payload, size_t *len)
     return true;
 }
 
-/* What tells one stream's packet from another's when RTX or FEC makes a header. */
+/* The header fields that RTX and FEC replace to make a packet of another stream. */
 struct th_rtp_id {
     uint32_t ssrc;
     uint16_t seq;

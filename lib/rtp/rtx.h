@@ -9,9 +9,12 @@
 #define TH_RTX_OSN_LEN 2
 
 enum th_rtx_payload {
-    /* Single suites. Padding is removed on both ways, and the P bit with it. */
+    /* Under a single suite, wrapping and unwrapping both remove padding and the P bit. */
     TH_RTX_PLAIN,
-    /* Double (RFC 8723 7.1): wire ciphertext. The P bit is the original's, and is authenticated. */
+    /*
+     * Under a double suite the payload is the ciphertext from the wire (RFC 8723 7.1). The P bit is
+     * the original's, and is authenticated.
+     */
     TH_RTX_SEALED,
 };
 

@@ -48,7 +48,9 @@ bool th_twcc_place(struct th_twcc_recorder *recorder, uint16_t seq)
     }
     if (behind > TH_TWCC_WINDOW || has_arrived(recorder, seq))
         return false;
-    /* Already reported lost: the next feedback starts from it and corrects that. */
+    /*
+     * This packet was already reported lost, so the next feedback starts from it and corrects that.
+     */
     if (behind > recorder->pending)
         recorder->pending = behind;
     return true;

@@ -8,7 +8,7 @@ static enum th_sdp_direction reverse(enum th_sdp_direction direction)
     return (direction & TH_SDP_SENDONLY) << 1 | (direction & TH_SDP_RECVONLY) >> 1;
 }
 
-/* Whatever their attributes, a clear element would give away its encrypted twin. */
+/* An element in the clear would give away its encrypted form, even if their attributes differ. */
 static bool other_form(const struct th_sdp_extension *a, const struct th_sdp_extension *b)
 {
     return a->encrypted != b->encrypted && strcmp(a->uri, b->uri) == 0;

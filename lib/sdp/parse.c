@@ -16,7 +16,8 @@ struct rule {
     bool (*read)(struct th_sdp_parser *parser, char *value);
     size_t flag;
     size_t string;
-    bool essential; /* to guess at it could misdirect media or leave it less protected */
+    /* A fault is fatal, since a guess could misdirect media or weaken its protection. */
+    bool essential;
 };
 
 #define FLAG(member) .flag = offsetof(struct th_sdp_media, member)

@@ -61,7 +61,7 @@ bool th_sdp_number(const char *text, uint64_t max, uint64_t *value);
 /* The position of `name` in `names`, ignoring case, or -1. */
 int th_sdp_lookup(const char *const *names, size_t count, const char *name);
 
-/* One per attribute. `value` may be cut up and kept. */
+/* There is one reader for each attribute. It may cut up `value` and keep the pieces. */
 bool th_sdp_read_rtpmap(struct th_sdp_parser *parser, char *value);
 bool th_sdp_read_fmtp(struct th_sdp_parser *parser, char *value);
 bool th_sdp_read_feedback(struct th_sdp_parser *parser, char *value);
@@ -75,13 +75,13 @@ bool th_sdp_read_candidate(struct th_sdp_parser *parser, char *value);
 /* The payload types of an m= line. */
 bool th_sdp_read_formats(struct th_sdp_parser *parser, char *formats);
 
-/* After the last line. */
+/* These run after the last line has been read. */
 bool th_sdp_inherit_extensions(struct th_sdp_parser *parser);
 bool th_sdp_resolve_bundles(struct th_sdp_parser *parser);
 bool th_sdp_resolve_extension_ids(struct th_sdp_parser *parser);
 
-/* The same URI and attributes, and encrypted alike. */
+/* Whether both have the same URI and attributes, and both or neither are encrypted. */
 bool th_sdp_same_form(const struct th_sdp_extension *a, const struct th_sdp_extension *b);
 
-/* One layer's key and salt, or under a double suite both layers'. */
+/* Whether `len` is that of one layer's key and salt or, under a double suite, of both layers'. */
 bool th_sdp_key_fits(enum th_suite suite, size_t len);

@@ -21,7 +21,10 @@ static void release_text(struct th_sdp_writer *writer)
     free(writer->text);
 }
 
-/* Makes room for `len` bytes and a terminator. Not by realloc(), which would leave keys behind. */
+/*
+ * Makes room for `len` bytes and a terminator. realloc() is avoided, since it would leave keys
+ * behind in freed memory.
+ */
 static bool reserve(struct th_sdp_writer *writer, size_t len)
 {
     if (!writer || writer->status != 0)

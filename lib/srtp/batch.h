@@ -15,7 +15,7 @@
 #define TH_SEAL_GROWTH (4 + TH_GCM_TAG_LEN + TH_MKI_MAX)
 #define TH_HMAC_TAG_MAX 10
 
-/* A packet that needs more than one plain GCM job. */
+/* A packet that needs more than one GCM job: it has AES-CM, Cryptex, RFC 6904 or an MKI. */
 struct th_batch_step {
     const struct th_layer *layer;
     uint8_t *packet;       /* the output */
@@ -131,6 +131,9 @@ static inline void th_batch_add_open(struct th_batch *batch, const struct th_lay
     batch->count++;
 }
 
-/* Each leaves the batch empty. If a seal fails, which takes a broken driver, send none of them. */
+/*
+ * Each runs the batch and leaves it empty. Sealing fails only with a broken driver, and then none
+ * of the packets may be sent.
+ */
 bool th_batch_seal(struct th_batch *batch);
 void th_batch_open(struct th_batch *batch);

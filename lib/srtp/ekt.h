@@ -7,7 +7,7 @@
 
 #include "srtp/keyring.h"
 
-/* Zeroed, it is no set. */
+/* An EKT parameter set, ready for use. A zeroed one stands for no set. */
 struct th_ekt_set {
     EVP_CIPHER_CTX *cipher;
     struct th_key_id id; /* of the key and salt */
@@ -15,7 +15,7 @@ struct th_ekt_set {
     uint16_t spi;
 };
 
-/* What one field says. */
+/* The contents of one Full field. */
 struct th_ekt_message {
     uint8_t master[TH_MASTER_MAX]; /* the key, then the set's salt */
     uint32_t ssrc;

@@ -16,7 +16,7 @@ static int find(const struct th_key_windows *windows, const struct th_key_id *ke
     return NO_WINDOW;
 }
 
-/* The key's window: that of its track, or else one that is made in `spare` from its watermark. */
+/* Returns the key's own replay window, or else one that is made in `spare` from its watermark. */
 static const struct th_replay *replay_of(const struct th_stream_count *count,
                                          const struct th_key_id *key, struct th_replay *spare)
 {
@@ -64,7 +64,7 @@ static void add_first_attempts(struct th_attempts *attempts, struct th_master *k
         add_attempt(attempts, key, replay, (uint64_t)(roc + 1) << 16 | seq);
 }
 
-/* Returns whether the key has a track. */
+/* Returns whether the key has a window. */
 static bool plan_key(const struct th_stream_count *count, struct th_master *key, uint16_t seq,
                      const uint32_t *roc, struct th_attempts *attempts)
 {
@@ -131,7 +131,10 @@ bool th_key_windows_allow(const struct th_stream_count *count, const struct th_a
            found->index >= declared_index(windows_of(count));
 }
 
-/* A key that can come back is the session's, or has had a mark since the stream took it up. */
+/*
+ * Leaves a watermark, but only for a key that can come back. Such a key is the session's, or has
+ * had a mark since the stream adopted it.
+ */
 static bool save(const struct th_stream_count *count, const struct th_key_id *key, uint64_t next)
 {
     struct th_srtp_session *session = count->session;
@@ -148,7 +151,7 @@ bool th_key_windows_save(const struct th_stream_count *count, const struct th_ma
     for (int i = 0; i < 2; i++)
         if (!save(count, &windows->window[i].key, windows->window[i].replay.next))
             return false;
-    /* A declared counter is only the application's word, which a window outweighs. */
+    /* A rollover counter that the application declared is saved only if no packet has passed. */
     return !current || th_key_windows_next(count, &current->id) ||
            save(count, &current->id, declared_index(windows));
 }

@@ -1,14 +1,17 @@
-/* Where one layer of one received stream stands under each key, and so what to try on a packet. */
+/*
+ * The replay windows of one layer of one received stream, one for each key. They decide which keys
+ * and indexes to try on a packet.
+ */
 #pragma once
 
 #include "srtp/session.h"
 
-/* A keyring's two, and two more that EKT has announced. */
+/* The most keys to try on a packet: a keyring's two, and two more that EKT has announced. */
 #define TH_KEYS_TRIED 4
 
 struct th_key_window {
     struct th_key_id key;
-    struct th_replay replay; /* `next` is 0 while the track is unused */
+    struct th_replay replay; /* `next` is 0 while the window is unused */
 };
 
 /* Zeroed, it has seen nothing. */
@@ -20,7 +23,10 @@ struct th_key_windows {
     uint64_t unconfirmed; /* one above an index that a search found under a 32-bit tag, or 0 */
 };
 
-/* One of a stream's three counts. Under a key that has no track, a watermark stands for it. */
+/*
+ * One of a stream's three counts (enum th_counter). Under a key that has no window, a watermark
+ * takes the window's place.
+ */
 struct th_stream_count {
     struct th_srtp_session *session;
     struct th_key_windows *windows; /* NULL for a stream that is not live */
@@ -46,7 +52,10 @@ struct th_attempts {
 void th_key_windows_plan(const struct th_stream_count *count, uint16_t seq, const uint32_t *roc,
                          struct th_attempts *attempts);
 
-/* Where to search from once the plan has failed. Returns how many places there are. */
+/*
+ * Gives the indexes from which to search for the rollover counter, once every planned attempt has
+ * failed. Returns how many there are.
+ */
 unsigned th_key_windows_search_from(const struct th_stream_count *count,
                                     const struct th_master *key, uint64_t from[2]);
 /* Whether an index that a search found may be opened. If not, `attempts` may get a refusal. */
@@ -62,7 +71,7 @@ enum th_status th_key_windows_commit(const struct th_stream_count *count,
 
 /* One above the highest index under this key, or 0. */
 uint64_t th_key_windows_next(const struct th_stream_count *count, const struct th_key_id *key);
-/* Counts every index below `next` as seen, if the key has a track. */
+/* Counts every index below `next` as seen, if the key has a window. */
 void th_key_windows_skip_to(struct th_key_windows *windows, const struct th_key_id *key,
                             uint64_t next);
 /* Leaves watermarks for a stream that ends. `current` may be NULL. False if there is no room. */

@@ -1,4 +1,7 @@
-/* A master key, the one that it replaced while the two overlap, and the memory of all before. */
+/*
+ * A keyring holds a master key, the one that it replaced while the two overlap, and the
+ * fingerprints of all earlier keys.
+ */
 #pragma once
 
 #include "srtp/layer.h"
@@ -47,10 +50,13 @@ bool th_key_ids_add(struct th_key_ids *set, const struct th_key_id *id);
 /* NULL if memory ran out. */
 struct th_master *th_master_new(struct th_crypto *crypto, enum th_suite suite,
                                 const uint8_t *master);
-/* Wipes it, if there is one, and leaves NULL. */
+/* Wipes and frees the key, if there is one, and sets the pointer to NULL. */
 void th_master_free(struct th_master **master);
 
-/* Takes `key` over as the current one. The caller answers for its history, as `used` omits it. */
+/*
+ * Makes `key` the current key, and takes ownership of it. The key is not added to `used`, so the
+ * caller must guard against its reuse.
+ */
 void th_keyring_push(struct th_keyring *ring, struct th_master *key, unsigned overlap_ms);
 /* Returns 0, -EALREADY for the current key, -EEXIST for an earlier one, or -ENOMEM. */
 int th_keyring_install(struct th_keyring *ring, struct th_crypto *crypto, enum th_suite suite,

@@ -33,7 +33,10 @@ static inline void th_id_set_add(struct th_id_set *set, uint8_t id)
     set->bits[id / 8] |= (uint8_t)(1U << (id % 8));
 }
 
-/* It holds no pointer and no per-packet state. What a plain GCM packet needs comes first. */
+/*
+ * A layer holds no pointer and no per-packet state. The members that a `gcm_only` packet needs come
+ * first.
+ */
 struct th_layer {
     uint8_t salt[16]; /* 12 bytes under GCM, 14 under AES-CM, then zeros */
     uint8_t key_len;

@@ -1,4 +1,4 @@
-/* When a session's streams begin and end. */
+/* Begins and ends the streams of a session. */
 #include "rtp/rtcp.h"
 #include "srtp/session.h"
 

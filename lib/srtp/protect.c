@@ -59,8 +59,7 @@ static enum th_status choose_index(const struct th_sealed *sealed, const struct 
     return th_replay_check(&sealed->used, *index);
 }
 
-/* After a relay has withheld half a rollover or more, a new packet's SEQ may look like an old one.
- */
+/* After a relay has withheld half a rollover or more, a new packet's SEQ may look old. */
 static bool has_jumped(const struct th_send_stream *stream, const struct th_seal *seal)
 {
     if (!seal->relayed || seal->relayed->index < stream->relayed_index + 0x8000)

@@ -1,4 +1,4 @@
-/* Inside a receiving session. */
+/* The calls that the files of a receiving session share. */
 #pragma once
 
 #include <twinhop/receiver.h>

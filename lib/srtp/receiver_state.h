@@ -9,7 +9,7 @@
 /* A sender may announce one key while it still seals with another that it has only announced. */
 #define TH_ANNOUNCED_KEYS 2
 
-/* Where a Full field places its key. */
+/* Where a key stands in the sender's order of keys, according to a Full field. */
 struct th_key_order {
     uint32_t set; /* the parameter set's number, which is authentic; 0 without EKT */
     uint16_t epoch;
@@ -21,7 +21,7 @@ struct th_announcement {
     uint32_t set; /* 0 if nothing was said */
 };
 
-/* The case for a key that is not the current one. */
+/* The evidence that the sender is using a key other than the current one. */
 struct th_key_evidence {
     struct th_key_order order;
     unsigned packets; /* with rising indexes, since the last under the current key */
@@ -56,10 +56,11 @@ struct th_numbered_set {
 struct th_receiver {
     struct th_srtp_session session;
     unsigned overlap_ms;
-    struct th_streams given_keys;            /* by the application; they outlast their streams */
+    /* The keys that the application gave, which outlast their streams. */
+    struct th_streams given_keys;
     struct th_numbered_set ekt[TH_EKT_SETS]; /* the newest first */
     struct th_key_ids used_sets;
-    uint8_t copies[TH_PACKET_MAX]; /* of ciphertexts, which a failed open spoils in their packets */
+    uint8_t copies[TH_PACKET_MAX]; /* copies of ciphertexts, which a failed open spoils */
     uint8_t scratch[TH_PACKET_MAX + TH_ROLLOVER_SCRATCH_EXTRA];
 };
 
@@ -71,7 +72,7 @@ static inline struct th_stream_count th_receiver_count(struct th_receiver *recei
                                     counter};
 }
 
-/* The same for an SSRC that may not be live. */
+/* Does the same for an SSRC that may not be live. */
 static inline struct th_stream_count th_receiver_find_count(struct th_receiver *receiver,
                                                             uint32_t ssrc, enum th_counter counter)
 {

@@ -31,8 +31,8 @@ bool th_rollover_find(struct th_crypto *crypto, const struct th_layer *layer, co
                       uint64_t *index);
 
 /*
- * The same under GCM alone, for a header that lies apart, as the inner layer's does. The tag
- * follows the `len` bytes of `ciphertext`, which may be `scratch` itself.
+ * Does the same under GCM alone, for a header in a separate buffer, as the inner layer's is. The
+ * tag follows the `len` bytes of `ciphertext`, which may be `scratch` itself.
  */
 bool th_rollover_solve(struct th_crypto *crypto, const struct th_layer *layer,
                        const uint8_t *header, size_t header_len, const uint8_t *ciphertext,

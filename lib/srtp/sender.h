@@ -1,4 +1,4 @@
-/* Inside a sending session. */
+/* The state of a sending session, and the sealing that th_protect and the relay step share. */
 #pragma once
 
 #include <twinhop/sender.h>
@@ -17,7 +17,7 @@ struct th_send_stream {
     struct th_sealed hop;
     struct th_sealed inner;
     uint64_t rtcp_next;
-    uint64_t relayed_index; /* that the highest relayed packet had on the hop it came by */
+    uint64_t relayed_index; /* the incoming index of the highest relayed packet */
     uint64_t full_field_due_ms;
     uint8_t full_fields; /* sent for the current inner key, counted up to three */
 };

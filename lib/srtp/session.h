@@ -48,7 +48,7 @@ struct th_srtp_session {
 const char *th_srtp_session_init(struct th_srtp_session *session,
                                  const struct th_session_config *config,
                                  const struct th_stream_kind *kind);
-/* Also after a failed th_srtp_session_init() of zeroed memory. */
+/* This is also safe after th_srtp_session_init() has failed on zeroed memory. */
 void th_srtp_session_clear(struct th_srtp_session *session);
 
 /*
@@ -80,11 +80,11 @@ static inline void th_srtp_session_keep_alive(const struct th_srtp_session *sess
  */
 void *th_srtp_session_stream(struct th_srtp_session *session, uint32_t ssrc);
 void th_srtp_session_end_stream(struct th_srtp_session *session, uint32_t ssrc);
-/* Takes clear, authentic RTCP. */
+/* Lets the streams that say BYE give up their places. The compound must be plain and authentic. */
 void th_srtp_session_note_byes(struct th_srtp_session *session, const uint8_t *compound,
                                size_t len);
 
-/* The master key alone, without its salt. */
+/* Returns the length of the master key alone, without its salt. */
 static inline size_t th_srtp_session_key_len(const struct th_srtp_session *session)
 {
     return session->hop.current->layer.key_len;

@@ -2,7 +2,7 @@
 
 #include <errno.h>
 
-/* A change of key marks the new key, the old key, its displaced track and the parameter set. */
+/* A change of key marks the new key, the old key, its displaced window and the parameter set. */
 #define MARKS_PER_CHANGE 4
 
 static struct th_watermark_name key_mark(const struct th_receive_stream *stream,
@@ -11,7 +11,7 @@ static struct th_watermark_name key_mark(const struct th_receive_stream *stream,
     return th_watermark_of(id, stream->ssrc, TH_COUNTER_INNER);
 }
 
-/* It holds the number of the newest parameter set that the stream has used. */
+/* Names the mark that holds the number of the newest parameter set that the stream has used. */
 static struct th_watermark_name set_mark(const struct th_receive_stream *stream)
 {
     return (struct th_watermark_name){.ssrc = stream->ssrc, .counter = TH_COUNTER_RTCP + 1};
@@ -40,7 +40,7 @@ static bool is_barred(const struct th_srtp_session *session, const struct th_rec
             !th_watermarks_find(&session->watermarks, key_mark(stream, id)));
 }
 
-/* The caller has reserved the marks, here and in the next two. */
+/* The caller of this and of the next two functions has reserved room for the marks. */
 static struct th_watermark *keep_mark(struct th_srtp_session *session,
                                       struct th_watermark_name name, uint64_t next, uint32_t set)
 {

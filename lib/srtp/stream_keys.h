@@ -11,7 +11,10 @@
 
 /* This many packets in a row show that a key is in use, whatever its epoch and indexes say. */
 #define TH_TAKEOVER_PACKETS 16
-/* As a watermark's `ekt_set`: the application may give this key at any time. */
+/*
+ * As a watermark's `ekt_set`, this keeps it for good, since the application may give its key at any
+ * time.
+ */
 #define TH_KEEP_ALWAYS UINT32_MAX
 
 /* Returns as th_receiver_set_stream_key(). */
@@ -30,6 +33,9 @@ struct th_keyring *th_stream_keyring(struct th_receiver *receiver,
 /* Wipes the keys whose time is up, and lists the rest. */
 void th_stream_keys_list(struct th_receiver *receiver, struct th_receive_stream *stream,
                          struct th_master *keys[TH_KEYS_TRIED]);
-/* A fresh packet has authenticated. On TH_OK its key is in the keyring, and it may be accepted. */
+/*
+ * Call this when a fresh packet has authenticated. On TH_OK its key is in the keyring, and the
+ * packet may be accepted.
+ */
 enum th_status th_stream_keys_use(struct th_receiver *receiver, struct th_receive_stream *stream,
                                   const struct th_attempt *attempt);

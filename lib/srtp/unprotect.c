@@ -234,7 +234,7 @@ static bool seek_index(struct th_receiver *receiver, const struct pass *pass,
     return false;
 }
 
-/* Returns whether it authenticated, and so may have changed its stream's keys. */
+/* Returns whether the packet authenticated, and so may have changed its stream's keys. */
 static bool open_alone(struct th_receiver *receiver, const struct pass *pass,
                        struct opening *opening)
 {
@@ -278,8 +278,7 @@ static bool join_batch(struct th_receiver *receiver, const struct pass *pass,
     return true;
 }
 
-/* Once a packet has opened in some other way, what was planned for those after it is out of date.
- */
+/* Once a packet has opened outside the batch, the plans for those after it are out of date. */
 static void run_batch(struct th_receiver *receiver, const struct pass *pass,
                       struct opening **openings, size_t count)
 {

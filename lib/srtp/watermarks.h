@@ -8,13 +8,13 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* The table then takes 192 MiB. */
+/* At this many marks the table takes 192 MiB. */
 #define TH_WATERMARKS_MAX ((size_t)6 << 20)
 
 struct th_watermark_name {
     uint64_t key; /* from th_key_id_short(), or 0 for a count that goes on under any key */
     uint32_t ssrc;
-    unsigned counter; /* enum th_counter, or the next value for a count of the owner's */
+    unsigned counter; /* enum th_counter, or TH_COUNTER_RTCP + 1 for the owner's own use */
 };
 
 struct th_watermark {
@@ -42,7 +42,7 @@ struct th_watermark *th_watermarks_find(const struct th_watermarks *marks,
                                         struct th_watermark_name name);
 /* The mark's `next`, or 0 if there is none. */
 uint64_t th_watermarks_next(const struct th_watermarks *marks, struct th_watermark_name name);
-/* After true, that many marks can be added without fail. */
+/* If this returns true, `more` marks can be added without fail. */
 bool th_watermarks_reserve(struct th_watermarks *marks, size_t more);
 /* Finds or adds the mark, and never lowers it. NULL at the cap or out of memory. */
 struct th_watermark *th_watermarks_raise(struct th_watermarks *marks, struct th_watermark_name name,

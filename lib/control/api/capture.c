@@ -24,7 +24,7 @@ struct capture {
     char peer[TH_NAME_MAX + 1];
 };
 
-/* Two 16-bit fields as the one word that they fill. */
+/* Packs two 16-bit fields into one word, in the host's byte order. */
 static uint32_t halves(uint16_t first, uint16_t second)
 {
     const uint16_t fields[] = {first, second};

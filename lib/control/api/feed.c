@@ -98,7 +98,9 @@ void th_api_feed_write(struct th_api_feed *feed, const struct iovec *parts, size
     feed->config.counts->dropped++;
     th_log_warning("dropped an API client that fell %zu KiB behind in reading %s",
                    feed->config.buffer_max >> 10, feed->config.content_type);
-    /* Later, since the writer may be in a walk that `closed` would disturb. */
+    /*
+     * The connection is closed later, since the caller may be walking a list that `closed` changes.
+     */
     event_active(feed->dropper, EV_TIMEOUT, 0);
 }
 

@@ -1,6 +1,7 @@
 /*
- * An answer that goes on until the client leaves. Its buffer is bounded: a client that falls behind
- * is dropped and counted, so that it never holds up the relay or sees a silent gap.
+ * A feed is a streamed HTTP response, such as the events or a capture, that goes on until the
+ * client leaves. Its buffer is bounded: a client that falls behind is dropped and counted, so that
+ * it never holds up the relay or sees a silent gap.
  */
 #pragma once
 
@@ -22,13 +23,15 @@ struct th_api_feed_config {
     const char *content_type;
     size_t buffer_max;
     struct th_api_feed_counts *counts;
-    /* The client left or was dropped, and the feed is gone. Never called within th_api_feed_write.
+    /*
+     * Called when the client has left or was dropped, after which the feed is gone. It is never
+     * called from within th_api_feed_write.
      */
     void (*closed)(void *context);
     void *context;
 };
 
-/* Answers the request. NULL if that was a refusal. */
+/* Starts the response. Returns NULL if it had to refuse the request, which it has then answered. */
 struct th_api_feed *th_api_feed_start(struct th_request *request,
                                       const struct th_api_feed_config *config);
 

@@ -8,7 +8,7 @@
 #include "control/api/feed.h"
 #include "control/http/server.h"
 
-/* The places of a route's names in th_request.params. */
+/* Where each {name} of a route's path is in th_request.params. */
 enum {
     TH_PARAM_ROOM,
     TH_PARAM_PEER,

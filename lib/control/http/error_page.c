@@ -55,7 +55,7 @@ static void clear(struct evbuffer *output)
 {
     if (evbuffer_drain(output, PAGE_MAX) == 0)
         return;
-    /* A plain socket's output is frozen at the front, except while it is being written. */
+    /* Without TLS, the output is frozen at the front except while it is being written. */
     evbuffer_unfreeze(output, 1);
     evbuffer_drain(output, PAGE_MAX);
     evbuffer_freeze(output, 1);

@@ -9,7 +9,9 @@
 
 struct th_log_limit;
 
-/* With `log`, which must outlive the connection, each such refusal is logged within that limit. */
+/*
+ * If `log` is set, each such refusal is logged within that limit. It must outlive the connection.
+ */
 void th_error_page_watch(struct bufferevent *connection, struct th_log_limit *log);
-/* Before a body whose bytes others choose. */
+/* Call this before sending a body whose bytes others choose, which could look like such a page. */
 void th_error_page_unwatch(struct bufferevent *connection);

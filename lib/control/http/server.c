@@ -75,8 +75,8 @@ static void on_accept_error(struct evconnlistener *listener, void *context)
 }
 
 /*
- * Strangers on TCP must leave descriptors for the UNIX socket and the state. evhttp does not count
- * its connections, but the kernel hands out the lowest free number, which tells as much.
+ * TCP clients must leave descriptors for the UNIX socket and the state files. evhttp does not count
+ * its connections, but the kernel hands out the lowest free number, which shows how many are open.
  */
 static bool is_crowded(struct evconnlistener *listener)
 {

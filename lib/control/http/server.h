@@ -1,4 +1,4 @@
-/* An HTTP server on one socket, whose every refusal is JSON. For the control core. */
+/* An HTTP server on one socket, whose every refusal is JSON. It runs on the control core. */
 #pragma once
 
 #include "control/config/sections.h"
@@ -20,7 +20,7 @@ struct th_server_config {
     const struct th_token *token; /* if set, every request must bear it */
     const struct th_http_route *routes;
     th_handler_fn *prepare;        /* if set, it may add headers to every answer */
-    struct th_log_limit *refusals; /* if set, what no handler gets to see is logged */
+    struct th_log_limit *refusals; /* if set, requests that evhttp itself refuses are logged */
     void *context;                 /* for the handlers */
 };
 

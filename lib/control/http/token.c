@@ -1,6 +1,5 @@
 #include "control/http/token.h"
 
-#include <errno.h>
 #include <openssl/crypto.h>
 #include <string.h>
 

@@ -17,5 +17,5 @@ struct th_token {
 void th_token_init(struct th_token *token, const char *text);
 /* The file holds the token alone, maybe with blanks around it. Returns 0 or a negative errno. */
 int th_token_load(struct th_token *token, const char *path, struct th_error *error);
-/* In constant time. NULL never matches. */
+/* Compares in constant time. A NULL `text` never matches. */
 bool th_token_matches(const struct th_token *token, const char *text);

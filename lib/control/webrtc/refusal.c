@@ -73,7 +73,7 @@ void th_webrtc_refuse(struct th_webrtc *webrtc, struct th_request *request)
     th_reply_error(request);
 }
 
-/* The router refuses before any handler runs, and only the status tells why. */
+/* The router refuses before any handler runs, so the cause must be inferred from the status. */
 static void on_answered(struct evhttp_request *http, void *webrtc)
 {
     int status = evhttp_request_get_response_code(http);

@@ -7,5 +7,5 @@ struct th_webrtc;
 
 /* Logs `request->error` and sends it. */
 void th_webrtc_refuse(struct th_webrtc *webrtc, struct th_request *request);
-/* Has the answer logged if it turns out to be a refusal that th_webrtc_refuse did not send. */
+/* Arranges to log the response if it is a refusal that th_webrtc_refuse did not send. */
 void th_webrtc_watch_for_refusal(struct th_webrtc *webrtc, struct th_request *request);

@@ -162,7 +162,10 @@ static void post_whep(void *webrtc, struct th_request *request)
     post_offer(webrtc, request, TH_WEBRTC_WATCH);
 }
 
-/* The token that made it will do even after it has expired. NULL sets the request's error. */
+/*
+ * Finds the request's session. The token that made it is accepted even after it has expired. On
+ * failure this returns NULL and sets the request's error.
+ */
 static struct th_webrtc_session *own_session(const struct th_webrtc *webrtc,
                                              struct th_request *request)
 {
@@ -195,7 +198,10 @@ static int check_trickle(const struct th_webrtc_session *session, struct th_requ
         return th_fail(&request->error, 415, "unsupported_media_type", NULL,
                        "the body must be of type " TRICKLE_TYPE);
     }
-    /* With no restarts the tag never changes, so none is demanded. Its quotes may vary. */
+    /*
+     * There are no ICE restarts, so the ETag never changes and If-Match is optional. Clients quote
+     * the tag in different ways.
+     */
     const char *tags = find_header(request, "If-Match");
     if (tags && *tags && !strchr(tags, '*') && !strstr(tags, session->ice.ufrag))
         return th_fail(&request->error, 412, "precondition_failed", NULL,

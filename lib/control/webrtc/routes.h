@@ -5,5 +5,8 @@
 
 extern const struct th_http_route th_webrtc_routes[];
 
-/* For every request, so that any refusal is logged and a page of another origin can read it. */
+/*
+ * Runs before every request, so that any refusal is logged and a page of another origin can read
+ * the response.
+ */
 th_handler_fn th_webrtc_prepare;

@@ -1,6 +1,5 @@
 #include "control/webrtc/webrtc.h"
 
-#include <errno.h>
 #include <stdlib.h>
 #include <sys/param.h>
 
@@ -131,7 +130,7 @@ int th_webrtc_revoke(struct th_webrtc *webrtc, const char *room, const char *id,
     struct th_access_token *token = th_access_token_by_id(&webrtc->tokens, id);
     if (!token || strcmp(token->room, room) != 0)
         return th_fail(error, 404, "not_found", NULL, "the room has no token with this id");
-    /* One that has expired would be freed with its last session. */
+    /* Without this reference, a token that has expired would be freed with its last session. */
     th_access_token_ref(token);
     th_access_token_invalidate(token);
     end_sessions(webrtc, token, "its token was revoked");

@@ -1,4 +1,4 @@
-/* WebRTC clients as peers: WHIP and WHEP, ICE-lite and DTLS-SRTP. For the control core. */
+/* Makes peers of WebRTC clients, by WHIP, WHEP, ICE-lite and DTLS-SRTP, on the control core. */
 #pragma once
 
 #include "control/webrtc/common/stats.h"
@@ -12,10 +12,12 @@ int th_webrtc_new(struct th_webrtc **out, const struct th_webrtc_setup *setup,
 /* Closes every session. Call it once the event loop has ended, while the workers still run. */
 void th_webrtc_free(struct th_webrtc *webrtc);
 
-/* The answer to POST /v1/rooms/{room}/tokens, which the caller owns; NULL with `error`. */
+/*
+ * Returns the answer to POST /v1/rooms/{room}/tokens, which the caller owns, or NULL with `error`.
+ */
 json_t *th_webrtc_mint(struct th_webrtc *webrtc, const char *room, const json_t *request,
                        struct th_error *error);
-/* Also ends the token's sessions. Returns 0 or a negative errno. */
+/* Revokes a token and ends its sessions. Returns 0 or a negative errno. */
 int th_webrtc_revoke(struct th_webrtc *webrtc, const char *room, const char *id,
                      struct th_error *error);
 

@@ -1,4 +1,4 @@
-/* The time that sessions go by. */
+/* The clock of the WebRTC sessions. */
 #pragma once
 
 #include <stdint.h>
@@ -6,7 +6,7 @@
 
 #define TH_MS_US UINT64_C(1000)
 
-/* Finer than the event loop's clock, so that it tells which of two datagrams came first. */
+/* This is finer than the event loop's clock, so that it tells which of two datagrams came first. */
 static inline uint64_t th_webrtc_now_us(void)
 {
     struct timespec now;

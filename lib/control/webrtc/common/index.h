@@ -1,6 +1,6 @@
 /*
- * Finds objects by a key that they embed. It is a balanced tree, since strangers choose some of the
- * keys. An empty index holds no memory.
+ * An index finds objects by a key that they embed. It is a balanced tree and not a hash table,
+ * since remote clients choose some of the keys. An empty index holds no memory.
  */
 #pragma once
 
@@ -21,14 +21,14 @@ static inline int th_compare_text(const void *a, const void *b)
     return strcmp(a, b);
 }
 
-/* The key that was added, for TH_CONTAINER; or NULL. */
+/* Returns the stored key that equals `key`, from which TH_CONTAINER gives the object, or NULL. */
 static inline void *th_index_find(const struct th_index *index, const void *key)
 {
     void *const *node = tfind(key, &index->root, index->compare);
     return node ? *node : NULL;
 }
 
-/* False if an equal key is there, or without memory. The key must stay where it is. */
+/* Returns false if an equal key is there or memory ran out. The key must stay where it is. */
 static inline bool th_index_add(struct th_index *index, const void *key)
 {
     void *const *node = tsearch(key, &index->root, index->compare);

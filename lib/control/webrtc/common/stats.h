@@ -1,4 +1,4 @@
-/* Why the control core drops STUN or DTLS that a worker passed on. */
+/* The WebRTC counters, and the reasons for which the control core drops STUN or DTLS. */
 #pragma once
 
 #include <stdint.h>

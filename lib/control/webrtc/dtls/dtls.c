@@ -8,12 +8,12 @@
 #include "control/webrtc/common/clock.h"
 #include "control/webrtc/dtls/signature.h"
 
-/* Never a double profile: the relay would export the inner key along with the outer one. */
+/* No double profile is offered, since the relay would then export the inner key too. */
 #define PROFILES "SRTP_AEAD_AES_128_GCM:SRTP_AEAD_AES_256_GCM:SRTP_AES128_CM_SHA1_80"
 /* The relay's own certificate is ECDSA, but where it is the client the peer's may be RSA. */
 #define CIPHERS "ECDHE+AESGCM:ECDHE+CHACHA20"
 #define FRAGMENT_MAX 500U /* fits the shortest record that a peer can ask for (RFC 6066 4) */
-/* A peer that repeats a refused flight for this long, and sends no better one, means it. */
+/* A refused flight that is repeated for this long, with no better one, is taken as the peer's. */
 #define PERSISTENT_US (2000 * TH_MS_US)
 /* A signature is costly to check, so after this many refusals flights are looked at less often. */
 #define REFUSALS_BURST 64
@@ -59,7 +59,7 @@ static long control(BIO *bio, int command, long number, void *pointer)
     return command == BIO_CTRL_FLUSH;
 }
 
-/* It stands in for the whole of chain validation (RFC 5763 5). */
+/* This comparison of fingerprints replaces the whole of chain validation (RFC 5763 5). */
 static int check_certificate(X509_STORE_CTX *store, void *unused)
 {
     (void)unused;
@@ -186,7 +186,10 @@ static void deliver_messages(struct th_dtls *dtls, size_t count)
     }
 }
 
-/* Anyone could have sent the peer's, so the first authentic record stands for it. */
+/*
+ * The peer's ChangeCipherSpec is not authenticated, so it is ignored. OpenSSL is given this one in
+ * its place when the first authentic record arrives.
+ */
 static void deliver_change_cipher_spec(struct th_dtls *dtls)
 {
     uint8_t record[TH_DTLS_RECORD_HEADER_LEN + 1] = {[TH_DTLS_RECORD_HEADER_LEN] = SSL3_MT_CCS};
@@ -243,7 +246,10 @@ static void forget_flights(struct th_dtls *dtls)
     th_dtls_flight_reset(&dtls->server_flight, TH_DTLS_NO_FLIGHT, 0);
 }
 
-/* One that is insisted on goes to OpenSSL all the same, which tells the peer what is wrong. */
+/*
+ * A persistent flight goes to OpenSSL even without a valid signature, so that OpenSSL tells the
+ * peer what is wrong.
+ */
 static bool take_signed_flight(struct th_dtls *dtls, size_t count, bool persistent)
 {
     if (!persistent &&
@@ -260,7 +266,7 @@ static bool take_signed_flight(struct th_dtls *dtls, size_t count, bool persiste
     return true;
 }
 
-/* False if the awaited flight is whole and is refused. */
+/* Returns false if the awaited flight is whole and is refused. */
 static bool take_flight(struct th_dtls *dtls, uint64_t now_us)
 {
     size_t count = th_dtls_flight_count(&dtls->awaited);
@@ -276,7 +282,10 @@ static bool take_flight(struct th_dtls *dtls, uint64_t now_us)
                      ? take_client_hello(dtls, persistent)
                      : take_signed_flight(dtls, count, persistent);
     dtls->refused.count += !taken;
-    /* A signed flight may be partly the peer's and yet come right. One with no signature cannot. */
+    /*
+     * A refused flight that has a signature is kept, since some fragments may be the peer's and the
+     * rest may yet be replaced. One that is too short to have a signature is forgotten.
+     */
     if (!taken && count < SIGNED_FLIGHT_MIN)
         th_dtls_flight_reset(&dtls->awaited, dtls->awaited.kind, dtls->awaited.first);
     return taken;
@@ -298,7 +307,7 @@ static enum th_webrtc_drop receive_sealed(struct th_dtls *dtls, const struct th_
 {
     if (record->epoch != 1 || !th_dtls_record_authentic(record, &dtls->read_key))
         return TH_WEBRTC_DROP_DTLS_AUTH;
-    /* No record matters that a later one has overtaken, so this needs no window. */
+    /* A record that a later one has overtaken no longer matters, so no replay window is needed. */
     if (record->sequence < dtls->next_sequence)
         return TH_WEBRTC_DROP_DTLS_REPLAY;
     if (dtls->next_sequence == 0)

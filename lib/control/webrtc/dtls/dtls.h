@@ -21,7 +21,7 @@ struct th_dtls_context {
     uint8_t fingerprint[SHA256_DIGEST_LENGTH];
 };
 
-/* Close it even if this fails. */
+/* Close the context even if this fails. */
 bool th_dtls_context_open(struct th_dtls_context *shared, unsigned datagram_max);
 void th_dtls_context_close(struct th_dtls_context *shared);
 
@@ -32,7 +32,9 @@ enum th_dtls_state {
     TH_DTLS_FAILED,
 };
 
-/* The owner zeroes it, fills in the first four members, and keeps it where it is. */
+/*
+ * One DTLS association. Its owner zeroes it, fills in the first four members, and never moves it.
+ */
 struct th_dtls {
     const struct th_dtls_context *shared;
     const struct th_fingerprints *expected;
@@ -41,12 +43,15 @@ struct th_dtls {
 
     enum th_dtls_state state;
     const char *failure; /* static; set with TH_DTLS_FAILED */
-    const char
-        *last_problem; /* static; the latest sign, maybe forged, of why a handshake is stuck */
-    SSL *ssl;          /* made for the ClientHello */
+    /* Static text: the latest sign, which may be forged, of what a handshake is stuck on. */
+    const char *last_problem;
+    SSL *ssl; /* made for the ClientHello */
     const uint8_t *input;
     size_t input_len;
-    uint64_t plain_records; /* given to OpenSSL, which sees these numbers and not the peer's */
+    /*
+     * Counts the plaintext records given to OpenSSL, which sees these numbers and not the peer's.
+     */
+    uint64_t plain_records;
     bool withholds_alerts;
 
     struct th_dtls_flight awaited;
@@ -72,10 +77,16 @@ enum th_webrtc_drop th_dtls_receive(struct th_dtls *dtls, const uint8_t *data, s
                                     uint64_t now_us);
 void th_dtls_retransmit(struct th_dtls *dtls);
 
-/* False unless a flight awaits its answer; then, how long until th_dtls_retransmit is due. */
+/*
+ * If a flight awaits its answer, returns true and sets `wait` to the time until th_dtls_retransmit
+ * is due.
+ */
 bool th_dtls_timeout(struct th_dtls *dtls, struct timeval *wait);
 
-/* Once connected. TH_SUITE_NONE if no profile was agreed. The caller wipes both keys. */
+/*
+ * Exports the SRTP keys once the state is TH_DTLS_CONNECTED. Returns TH_SUITE_NONE if no profile
+ * was agreed. The caller wipes both keys.
+ */
 enum th_suite th_dtls_export(struct th_dtls *dtls, struct th_dtls_keys *rx,
                              struct th_dtls_keys *tx);
 

@@ -18,8 +18,8 @@ enum th_dtls_flight_kind {
 };
 
 struct th_dtls_message {
-    uint8_t
-        *bytes; /* the header as a transcript has it, the body, and a flag for each byte of that */
+    /* The header as a transcript has it, the body, and a "has arrived" flag for each body byte. */
+    uint8_t *bytes;
     size_t len; /* of the body */
     size_t missing;
 };
@@ -30,17 +30,17 @@ struct th_dtls_flight {
     struct th_dtls_message messages[TH_DTLS_FLIGHT_MAX];
 };
 
-/* Frees what a flight holds, which at first is zeroed, and says what it takes from now on. */
+/* Frees a flight's messages, and sets which it takes from now on. A new flight must be zeroed. */
 void th_dtls_flight_reset(struct th_dtls_flight *flight, enum th_dtls_flight_kind kind,
                           uint16_t first);
 
 /* Takes the fragments in a handshake record. False if none belongs to this flight. */
 bool th_dtls_flight_add(struct th_dtls_flight *flight, const struct th_dtls_record *record);
 
-/* How many messages it has if it is whole, and otherwise 0. */
+/* Returns the number of messages in the flight if it is whole, and otherwise 0. */
 size_t th_dtls_flight_count(const struct th_dtls_flight *flight);
 
-/* Whether it is a whole and well-formed HelloVerifyRequest, which counts as no flight. */
+/* Whether the flight holds a well-formed HelloVerifyRequest, which th_dtls_flight_count ignores. */
 bool th_dtls_flight_has_cookie(const struct th_dtls_flight *flight);
 
 /* Appends the first `count` messages, which must be whole. */

@@ -8,7 +8,7 @@
 #define TH_DTLS_RECORD_HEADER_LEN 13
 #define TH_DTLS_RECORD_MAX 16384 /* bytes after the header */
 
-/* It points into the datagram. */
+/* A parsed record, which points into the datagram. */
 struct th_dtls_record {
     const uint8_t *header;
     const uint8_t *body;
@@ -31,7 +31,7 @@ struct th_dtls_read_key {
     uint8_t iv[12];
 };
 
-/* Call it once `ssl` has its master secret. */
+/* Derives the peer's key. Call this once `ssl` has its master secret. */
 bool th_dtls_read_key_derive(struct th_dtls_read_key *key, const SSL *ssl);
 bool th_dtls_record_authentic(const struct th_dtls_record *record,
                               const struct th_dtls_read_key *key);

@@ -1,11 +1,11 @@
-/* The signature in a flight, checked before OpenSSL sees it, since OpenSSL gives no second try. */
+/* Checks a flight's signature before OpenSSL sees it, since OpenSSL gives no second try. */
 #pragma once
 
 #include "control/webrtc/dtls/flight.h"
 
 /*
  * Whether a whole flight is signed, for this very handshake, with the key of the certificate in it.
- * Whose certificate that is, these do not ask.
+ * These calls do not check whose certificate that is.
  */
 bool th_dtls_server_flight_signed(const struct th_dtls_flight *flight, const SSL *client);
 bool th_dtls_client_flight_signed(const struct th_dtls_flight *flight,

@@ -15,11 +15,14 @@ struct th_ice_directory {
     struct th_index paths;
 };
 
-/* An address that passed a check. It belongs to the agent that it reached last. */
+/*
+ * A path is an address from which a check has passed. If checks from one address reach several
+ * agents, the path belongs to the latest.
+ */
 struct th_ice_path {
     struct th_address address;
     struct th_ice *ice;
-    uint64_t first_us; /* of its fresh checks */
+    uint64_t first_us; /* when its first fresh check came */
     uint64_t last_us;
 };
 
@@ -32,11 +35,12 @@ struct th_ice {
     struct th_ice_history history;
 
     struct th_address selected;  /* the path in use; unset before the first check */
-    struct th_address nominated; /* the latest; unset before the first */
-    bool raced;                  /* a copy of a check has moved it, by overtaking the original */
+    struct th_address nominated; /* the latest nominated path; unset before the first */
+    /* Set once a copy of a check has overtaken the original and changed the path. */
+    bool raced;
     uint64_t selected_us;
     uint64_t checked_us; /* the latest fresh check on the path in use */
-    uint64_t packet_us;  /* likewise for SRTP and SRTCP */
+    uint64_t packet_us;  /* the latest fresh SRTP or SRTCP packet on that path */
     uint64_t heard_us;   /* the later of the two */
     uint64_t packet_run; /* how many packets came without a pause, up to the latest */
 };

@@ -58,7 +58,7 @@ enum th_ice_freshness th_ice_history_add(struct th_ice_history *history,
     size_t at = lower_bound(history, (uint32_t)folded);
     if (at < history->count && history->ids[at] == (uint32_t)folded)
         return TH_ICE_REPLAYED;
-    /* Once an id has gone unrecorded, no later memory makes the history whole again. */
+    /* Once an id has gone unrecorded the history stays incomplete, even if memory comes free. */
     history->full = history->full || !make_room(history);
     if (history->full)
         return TH_ICE_UNRECORDED;

@@ -12,11 +12,11 @@ enum th_ice_freshness {
     TH_ICE_FRESH,
     TH_ICE_REPEATED, /* a retransmission, which is answered and proves nothing */
     TH_ICE_REPLAYED,
-    TH_ICE_UNRECORDED, /* it is in no record, but the history is full and so has gaps */
+    TH_ICE_UNRECORDED, /* not seen, but the history is full and may have missed it */
 };
 
 struct th_ice_check {
-    uint64_t id; /* folded, by the history */
+    uint64_t id; /* a hash of the transaction id, which the history fills in */
     struct th_address source;
     struct th_address selected; /* the path that was in use when it came */
     uint64_t time_us;
@@ -26,16 +26,19 @@ struct th_ice_check {
 struct th_ice_history {
     struct th_ice_check recent[TH_ICE_RECENT];
     uint64_t recent_count;
-    uint32_t *ids; /* folded further, and sorted */
+    uint32_t *ids; /* the low 32 bits of each hash, sorted */
     size_t count;
     size_t capacity;
     bool full;
 };
 
-/* NULL unless it is one of the latest checks. */
+/* Returns the record of this check if it is one of the latest TH_ICE_RECENT, or else NULL. */
 struct th_ice_check *th_ice_history_recent(struct th_ice_history *history,
                                            const uint8_t id[TH_STUN_ID_LEN]);
-/* Never takes a replay for fresh. Takes at most one fresh check in 16,384 for a replay. */
+/*
+ * Records a check. A replay is never reported as fresh. Because ids are hashed, at most one fresh
+ * check in 16,384 is reported as a replay.
+ */
 enum th_ice_freshness th_ice_history_add(struct th_ice_history *history,
                                          const uint8_t id[TH_STUN_ID_LEN],
                                          struct th_ice_check check);

@@ -56,7 +56,7 @@ struct th_ice *th_ice_at(const struct th_ice_directory *directory, const struct 
     return path ? path->ice : NULL;
 }
 
-/* The path checked longest ago, sparing the one in use. */
+/* Returns the path that was checked longest ago, but never the one in use. */
 static struct th_ice_path *path_to_reuse(struct th_ice *ice)
 {
     struct th_ice_path *oldest = NULL;
@@ -85,7 +85,10 @@ static void keep_path(struct th_ice *ice, const struct th_address *address, uint
     path->last_us = now_us;
 }
 
-/* RFC 8445 7.2.2: our ufrag, a colon and theirs. 7.3 would accept any text for theirs. */
+/*
+ * USERNAME is the relay's ufrag, a colon and the client's (RFC 8445 7.2.2). Both must match here,
+ * although 7.3 would accept any text for the client's.
+ */
 static struct th_ice *find_agent(const struct th_ice_directory *directory,
                                  const struct th_stun *request)
 {
@@ -120,7 +123,7 @@ static enum th_ice_freshness record_check(struct th_ice *ice, const struct th_st
     struct th_ice_path *copier = find_path(ice->directory, &earlier->source);
     if (copier && copier->ice == ice && copier->first_us == earlier->time_us)
         forget_path(ice->directory, copier);
-    /* With no time, the check cannot change hands again. */
+    /* The record's time is left at 0, so that no later copy can pass for the original. */
     *earlier = (struct th_ice_check){.id = earlier->id, .source = *source};
     return TH_ICE_FRESH;
 }
@@ -147,7 +150,7 @@ enum th_webrtc_drop th_ice_receive(struct th_ice_directory *directory, const uin
         return TH_WEBRTC_ACCEPTED;
     if (request.type != TH_STUN_BINDING_REQUEST)
         return TH_WEBRTC_DROP_BAD_STUN;
-    /* No error response, unlike RFC 8489 9.1.3: the source may be forged. */
+    /* No error response is sent, against RFC 8489 9.1.3, because the source may be forged. */
     struct th_ice *ice = find_agent(directory, &request);
     if (!ice)
         return TH_WEBRTC_DROP_UNKNOWN_UFRAG;

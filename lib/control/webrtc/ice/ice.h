@@ -1,4 +1,4 @@
-/* One session's ICE-lite agent (RFC 8445 2.5): it judges checks and never sends any. */
+/* One session's ICE-lite agent (RFC 8445 2.5), which answers checks and never sends any. */
 #pragma once
 
 #include "control/webrtc/common/stats.h"
@@ -7,7 +7,7 @@
 
 void th_ice_directory_init(struct th_ice_directory *directory);
 
-/* For a zeroed agent that stays where it is. Close it even if this fails. */
+/* The agent must be zeroed, and must not move afterwards. Close it even if this fails. */
 bool th_ice_open(struct th_ice *ice, struct th_ice_directory *directory, const char *remote_ufrag,
                  uint64_t now_us);
 void th_ice_close(struct th_ice *ice);
@@ -23,6 +23,6 @@ enum th_webrtc_drop th_ice_receive(struct th_ice_directory *directory, const uin
                                    size_t len, const struct th_address *source, uint64_t now_us,
                                    struct th_ice_result *result);
 
-/* The agent whose check this address passed, or NULL. */
+/* Returns the agent that last accepted a check from this address, or NULL. */
 struct th_ice *th_ice_at(const struct th_ice_directory *directory,
                          const struct th_address *address);

@@ -23,7 +23,10 @@ static void select_path(struct th_ice *ice, const struct th_address *address, ui
 void th_ice_note_check(struct th_ice *ice, const struct th_address *source, bool nominates,
                        uint64_t now_us)
 {
-    /* Once a copy has won a race, a nomination from elsewhere must wait for silence too. */
+    /*
+     * Once a copy has overtaken a check, even a nomination from another address must wait until the
+     * path in use is silent.
+     */
     if (nominates && (!ice->raced || th_address_equal(source, &ice->selected)))
         ice->nominated = *source;
     bool has_packets = ice->packet_us && now_us - ice->packet_us < STREAMING_SILENCE_US;
@@ -68,7 +71,10 @@ void th_ice_note_packets(struct th_ice *ice, uint64_t count, uint64_t now_us)
     ice->packet_us = ice->heard_us = now_us;
 }
 
-/* Of the paths checked since the one in use fell silent, or just before, the one that is newest. */
+/*
+ * Returns the newest of the paths that were checked since the one in use fell silent, or just
+ * before. Returns NULL if there is none.
+ */
 static const struct th_ice_path *successor(const struct th_ice *ice)
 {
     const struct th_ice_path *newest = NULL;
@@ -81,7 +87,11 @@ static const struct th_ice_path *successor(const struct th_ice *ice)
     return newest;
 }
 
-/* A path that was checked while the one in use lived is a spare, and its checks are no news. */
+/*
+ * Returns how long the path in use must be silent before `path` replaces it. A path that was
+ * already checked while the one in use was alive is a spare, so its checks do not show that the
+ * client has moved.
+ */
 static uint64_t silence_needed(const struct th_ice *ice, const struct th_ice_path *path)
 {
     bool is_spare =

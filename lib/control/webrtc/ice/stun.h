@@ -20,7 +20,7 @@ enum th_stun_outcome {
     TH_STUN_ROLE_CONFLICT = 487,
 };
 
-/* It points into the bytes that were parsed. */
+/* A parsed message, which points into the bytes that were parsed. */
 struct th_stun {
     const uint8_t *data;
     const uint8_t *id;
@@ -32,7 +32,7 @@ struct th_stun {
     bool use_candidate;
     bool controlled;
     struct th_address mapped;
-    size_t unknown_count; /* of the attributes that must be understood */
+    size_t unknown_count; /* unknown attributes that are comprehension-required */
     uint16_t unknown[TH_STUN_UNKNOWN_MAX];
 };
 

@@ -7,5 +7,5 @@
 
 #define TH_TRICKLE_MAX 65536 /* bytes */
 
-/* `ufrags` lists those of the offer. Returns 0 if the fragment is for them, or -EINVAL. */
+/* `ufrags` are the offer's. Returns 0 if the fragment is valid and names no other, or -EINVAL. */
 int th_trickle_check(const char *text, size_t len, const json_t *ufrags, struct th_error *error);

@@ -38,7 +38,7 @@ static bool write_bundle(const struct draft *draft)
     const struct th_sdp_media *tagged = draft->negotiation->transport;
     if (!tagged->bundle)
         return true;
-    /* The offer holds each mid, with more around it than a space. */
+    /* The offer's length is enough, since it holds each mid with more than a space around it. */
     char *mids = malloc(draft->offer->len);
     if (!mids)
         return false;

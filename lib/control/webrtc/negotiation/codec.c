@@ -103,14 +103,17 @@ static bool obeys_main(const struct th_format *format)
     return format->profile == MAIN || format->constraints & OBEYS_MAIN;
 }
 
-/* Every H.264 decoder of WebRTC takes it (RFC 7742 6.2). It has three spellings (RFC 6184 8.1). */
+/*
+ * Every H.264 decoder in WebRTC takes Constrained Baseline (RFC 7742 6.2). A profile-level-id can
+ * name it in three ways (RFC 6184 8.1).
+ */
 static bool is_constrained_baseline(const struct th_format *format)
 {
     return (format->profile == BASELINE || format->constraints & OBEYS_BASELINE) &&
            obeys_main(format);
 }
 
-/* Among the forms of one codec, the one that most viewers can take. */
+/* Scores the forms of one codec, so that the one that most viewers can take is highest. */
 static int score_for_sending(const struct th_format *format)
 {
     if (format->packetization_mode == INTERLEAVED)

@@ -17,8 +17,9 @@ struct th_format {
 };
 
 /*
- * The section's best codec: for receiving `wanted` or, if that is NULL, the first that the relay
- * serves. Fills in `format`. NULL if there is none.
+ * Returns the section's best codec for receiving `wanted`, and fills in `format`. If `wanted` is
+ * NULL, it takes the best form of the first codec that the relay serves. Returns NULL if there is
+ * none.
  */
 const struct th_sdp_codec *th_codec_choose(const struct th_sdp_media *media,
                                            const struct th_format *wanted,

@@ -54,7 +54,7 @@ static bool is_usable(const char *uri, const struct th_negotiation *negotiation,
 void th_extensions_choose(const char *uris[TH_ANSWERED_URIS_MAX + 1],
                           const struct th_negotiation *negotiation, const struct th_sdp *offer)
 {
-    /* Others would describe the picture in ways that a viewer may not have negotiated. */
+    /* Other extensions would describe the picture in ways that a viewer may not have negotiated. */
     static const char *const known[TH_ANSWERED_URIS_MAX] = {TH_URI_MID, TH_URI_TWCC,
                                                             TH_URI_AUDIO_LEVEL};
     size_t count = 0;

@@ -1,4 +1,6 @@
-/* From a WHIP or WHEP offer to its answer and its peer object. No state is kept. */
+/*
+ * Turns a WHIP or WHEP offer into its answer and its peer object. No state is kept between calls.
+ */
 #pragma once
 
 #include <jansson.h>
@@ -57,15 +59,18 @@ bool th_negotiation_accepts(const struct th_negotiation *negotiation,
 
 /* Each returns 0, or a negative errno with `error`. */
 
-/* `watched` is the publisher's terms for a viewer, and NULL for a publisher. */
+/*
+ * Decides what the relay will serve of an offer. For a viewer, `watched` is its publisher's
+ * negotiation. For a publisher it is NULL.
+ */
 int th_negotiate(struct th_negotiation *negotiation, const struct th_sdp *offer,
                  const struct th_negotiation *watched, struct th_error *error);
 
-/* The caller frees `answer`. */
+/* Writes the SDP answer, which the caller frees. */
 int th_negotiation_answer(struct th_sdp **answer, const struct th_negotiation *negotiation,
                           const struct th_sdp *offer, const struct th_local_side *local,
                           struct th_error *error);
 
-/* The peer object, lacking only the address, the suite and the keys. The caller owns it. */
+/* Makes the peer object, all but its address, suite and keys. The caller owns it. */
 int th_negotiation_peer(json_t **out, const struct th_negotiation *negotiation,
                         const struct th_sdp *answer, struct th_error *error);

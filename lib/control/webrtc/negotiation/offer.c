@@ -65,7 +65,7 @@ static enum th_kind kind_of(const struct th_sdp_media *media)
     return strcmp(media->kind, "video") == 0 ? TH_KIND_VIDEO : TH_KIND_UNKNOWN;
 }
 
-/* What is kept of an offer goes into JSON and SDP again, so it must be plain. */
+/* Text that is kept from an offer goes into JSON and SDP again, so it must be visible ASCII. */
 static bool is_word(const char *text, size_t max)
 {
     size_t len = 0;
@@ -117,7 +117,7 @@ static const char *section_fault(const struct th_negotiation *negotiation,
     return NULL;
 }
 
-/* It goes into the viewers' answers. */
+/* The publisher's CNAME goes into its viewers' answers. */
 static void keep_cname(struct th_negotiation *negotiation, const char *cname)
 {
     if (is_word(cname, TH_CNAME_MAX))
@@ -198,7 +198,10 @@ static const char *read_track(struct th_negotiation *negotiation, struct th_nego
     return NULL;
 }
 
-/* Fails where the client would be better served by changing a setting than by half a session. */
+/*
+ * Most faults only leave the section out. The whole offer is refused where the client is better
+ * served by changing a setting than by getting half a session.
+ */
 static int add_section(struct th_negotiation *negotiation, unsigned section,
                        const struct th_sdp_media *media, const struct th_negotiation *watched,
                        struct th_error *error)

@@ -1,6 +1,5 @@
 #include "control/webrtc/session/access_token.h"
 
-#include <errno.h>
 #include <event2/event.h>
 #include <stdlib.h>
 #include <time.h>

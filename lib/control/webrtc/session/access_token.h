@@ -1,4 +1,7 @@
-/* Tokens that admit to one room in one role. Only their digests are kept, and only in memory. */
+/*
+ * The bearer tokens of WHIP and WHEP clients. Each admits to one room in one role. Only their
+ * digests are kept, and only in memory.
+ */
 #pragma once
 
 #include <sys/queue.h>
@@ -25,7 +28,10 @@ struct th_access_tokens {
     unsigned count;
 };
 
-/* Once lapsed it admits nobody, and lasts only as long as its sessions. */
+/*
+ * A token that has expired or was revoked is invalid. It then opens no new session, and is freed
+ * with the last of its sessions.
+ */
 struct th_access_token {
     struct th_access_tokens *tokens;
     LIST_ENTRY(th_access_token) link;
@@ -40,20 +46,23 @@ struct th_access_token {
 };
 
 void th_access_tokens_init(struct th_access_tokens *tokens, struct event_base *base);
-/* After every release. */
+/* Call this after every reference has been dropped. */
 void th_access_tokens_free(struct th_access_tokens *tokens);
 
-/* From {role, ttl_s?, max_sessions?} to the answer, which alone has the token; NULL on `error`. */
+/*
+ * Mints a token from {role, ttl_s?, max_sessions?}. Returns the API's answer, which holds the only
+ * copy of the token's text, or NULL with `error`.
+ */
 json_t *th_access_token_mint(struct th_access_tokens *tokens, const char *room,
                              const json_t *request, struct th_error *error);
 
-/* Both also find one that has lapsed. `text` may be NULL. */
+/* Both also find a token that is invalid. `text` may be NULL. */
 struct th_access_token *th_access_token_by_id(const struct th_access_tokens *tokens,
                                               const char *id);
 struct th_access_token *th_access_token_by_text(const struct th_access_tokens *tokens,
                                                 const char *text);
 
 void th_access_token_ref(struct th_access_token *token);
-/* These two may free it. */
+/* These two may free the token. */
 void th_access_token_unref(struct th_access_token *token);
 void th_access_token_invalidate(struct th_access_token *token);

@@ -9,7 +9,10 @@
 #include "log/limit.h"
 #include "log/log.h"
 
-/* Live clients are heard more often, if only by their RTCP reports (RFC 3550 6.2). */
+/*
+ * A client that is silent this long counts as dead. A live one is heard more often, if only by its
+ * RTCP reports (RFC 3550 6.2).
+ */
 #define DEAD_AFTER_US (5000 * TH_MS_US)
 #define VIEWER_PREFIX "viewer-"
 #define VIEWER_DIGITS 16
@@ -71,7 +74,7 @@ static int attach_viewer(struct th_webrtc_session *viewer, const char *name, str
         !th_webrtc_peer_is_owned(&publisher->peer))
         return th_fail(error, 409, "not_publishing", "peer",
                        "nobody is publishing by WHIP under this name");
-    /* Unrelated to the session's id, since the name shows in logs and events. */
+    /* The viewer's name shows in logs and events, so it is unrelated to the session's id. */
     char own_name[sizeof(VIEWER_PREFIX) + VIEWER_DIGITS] = VIEWER_PREFIX;
     if (!th_random_text(own_name + strlen(VIEWER_PREFIX), VIEWER_DIGITS + 1))
         return th_fail_no_memory(error);
@@ -107,7 +110,7 @@ static int negotiate(struct th_webrtc_session *session, const struct th_sdp *off
                                         .password = session->ice.password,
                                         .fingerprint = session->webrtc->dtls.fingerprint};
     int result = th_negotiation_answer(answer, negotiation, offer, &local, error);
-    negotiation->transport = NULL; /* it goes with the offer */
+    negotiation->transport = NULL; /* it points into the offer, which the caller frees */
     return result ?: th_negotiation_peer(&session->peer.object, negotiation, *answer, error);
 }
 

@@ -38,7 +38,10 @@ static int refuse_lost_peer(struct th_error *error)
     return th_fail(error, 409, "not_found", NULL, "its peer was deleted or replaced");
 }
 
-/* Takes `object`. */
+/*
+ * Puts `object` into the registry and drops its reference. `complete` is false if building the
+ * object failed.
+ */
 static int put(struct th_webrtc_peer *peer, json_t *object, bool complete, struct th_error *error)
 {
     int result = complete ? th_registry_put_peer(peer->registry, peer->name.room, peer->name.peer,
@@ -94,7 +97,10 @@ int th_webrtc_peer_reserve(struct th_webrtc_peer *peer, bool replace, struct th_
     json_t *object = json_copy(peer->object);
     bool complete = RAND_bytes((uint8_t *)&placeholder, sizeof(placeholder)) == 1 &&
                     set_keys(object, TH_AEAD_AES_128_GCM, placeholder.rx_key, placeholder.tx_key);
-    /* Only a few peers may have neither an address nor an SSRC. */
+    /*
+     * The registry allows only a few peers with neither an address nor an SSRC, so a viewer is
+     * given a random SSRC until it connects.
+     */
     if (complete && json_object_del(object, "subscribe") == 0)
         complete = json_object_set_new(object, "rtcp_ssrc", json_integer(placeholder.ssrc)) == 0;
     explicit_bzero(&placeholder, sizeof(placeholder));

@@ -1,6 +1,6 @@
 /*
- * A session's peer in the registry. The operator may delete or replace that peer at any time, so a
- * seat knows its own by the key, and never touches another.
+ * A session's peer in the registry. The operator may delete or replace that peer at any time, so
+ * the session recognises its own by the key, and never touches another of the same name.
  */
 #pragma once
 
@@ -20,7 +20,7 @@ struct th_peer_name th_peer_name_of(const char *room, const char *peer);
 struct th_webrtc_peer {
     struct th_registry *registry;
     struct th_peer_name name;
-    json_t *object; /* from th_negotiation_peer; the seat's to free */
+    json_t *object; /* from th_negotiation_peer; this struct owns it */
     bool reserved;
     uint8_t key_digest[SHA256_DIGEST_LENGTH];
 };
@@ -28,12 +28,12 @@ struct th_webrtc_peer {
 /* Those that take `error` return 0 or a negative errno. */
 
 /*
- * Takes the name and the SSRCs, under keys that nobody has and with no subscription, so that every
- * refusal of the registry comes in time to be the answer to the offer. With `replace` it takes over
- * the peer of that name, which a refusal leaves as it was.
+ * Reserves the name and the SSRCs, with random keys and no subscription, so that any refusal by the
+ * registry comes in time to be the answer to the offer. With `replace` it takes over the peer of
+ * that name, which a refusal leaves as it was.
  */
 int th_webrtc_peer_reserve(struct th_webrtc_peer *peer, bool replace, struct th_error *error);
-/* Its refusal of a name that is in use. */
+/* Fills in the error for a name that is in use. */
 int th_webrtc_peer_refuse_name(struct th_error *error);
 
 /* Gives the peer its real keys, its address and its subscriptions. */
@@ -41,7 +41,10 @@ int th_webrtc_peer_connect(struct th_webrtc_peer *peer, const struct th_address 
                            enum th_suite suite, const uint8_t *rx_key, const uint8_t *tx_key,
                            struct th_error *error);
 
-/* Keeps whatever else the operator has changed since. Costs little if the address is the same. */
+/*
+ * Changes the peer's address, and keeps whatever else the operator has changed since. It costs
+ * little if the address is the same.
+ */
 int th_webrtc_peer_move(struct th_webrtc_peer *peer, const struct th_address *address,
                         struct th_error *error);
 

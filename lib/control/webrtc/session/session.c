@@ -24,7 +24,7 @@ struct th_webrtc_session *th_webrtc_session_by_name(const struct th_webrtc *webr
 
 static void close_transport(struct th_webrtc_session *session)
 {
-    /* Its close_notify withdraws the client's consent at once (RFC 7675 5.2). */
+    /* The close_notify that this sends withdraws the client's consent at once (RFC 7675 5.2). */
     th_dtls_close(&session->dtls);
     th_ice_close(&session->ice);
     if (session->liveness_timer)

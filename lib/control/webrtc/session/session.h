@@ -36,13 +36,17 @@ struct th_webrtc_session {
     struct th_ice ice;
     struct th_dtls dtls;
     json_t *offered_ufrags; /* a client may trickle for each of its sections */
-    uint64_t packets;       /* that its peer had received at the last look */
+    uint64_t packets;       /* how many its peer had received when last asked */
     uint64_t checked_us;    /* the latest fresh check on any path */
     bool connected;
     bool ended; /* it is in no index, and waits for its peer to be removed */
     struct event *liveness_timer;
     struct event *flight_timer;
-    struct event *timer; /* the deadline for connecting, and a look at the seat */
+    /*
+     * Fires at the deadline for connecting, when the registry has removed the peer, and to retry a
+     * removal that failed.
+     */
+    struct event *timer;
 
     struct th_webrtc_session *publisher; /* of a viewer */
     LIST_ENTRY(th_webrtc_session) viewing;
@@ -56,9 +60,12 @@ struct th_webrtc_session *th_webrtc_session_by_name(const struct th_webrtc *webr
 /* Starts the deadline for connecting. Returns false without memory. */
 bool th_webrtc_session_start_timer(struct th_webrtc_session *session);
 
-/* Ends its viewers too. It is freed at once, or as soon as the registry lets its peer go. */
+/*
+ * Ends the session and its viewers. Each is freed at once, or as soon as the registry has removed
+ * its peer.
+ */
 void th_webrtc_session_end(struct th_webrtc_session *session, const char *reason);
 /* Ends the session, and adds to `reason` what is known of a handshake that did not finish. */
 void th_webrtc_session_time_out(struct th_webrtc_session *session, const char *reason);
-/* Frees it whatever becomes of its peer. */
+/* Frees the session without removing its peer from the registry. */
 void th_webrtc_session_free(struct th_webrtc_session *session);

@@ -4,7 +4,7 @@
 #include "control/config/config.h"
 #include "control/registry/registry.h"
 
-/* All of these must outlive it. */
+/* All of these must outlive the th_webrtc. */
 struct th_webrtc_setup {
     struct event_base *base;
     const struct th_config *file;

@@ -47,7 +47,7 @@ uint64_t th_transport_silence_us(struct th_webrtc_session *session)
     return now_us - MAX(session->ice.heard_us, session->checked_us);
 }
 
-/* Sends media to the path in use. False if that ends the session. */
+/* Points the peer at the path in use. Returns false if that fails, which ends the session. */
 static bool update_address(struct th_webrtc_session *session)
 {
     struct th_error error;
@@ -70,7 +70,11 @@ static void on_liveness_due(evutil_socket_t fd, short what, void *context)
     if (!th_ice_check_liveness(&session->ice, timeout_us, now_us))
         th_webrtc_session_time_out(session, "consent expired");
     else if (session->ice.selected_us == now_us || session->ice.packet_us == now_us)
-        update_address(session); /* It also finds out if the packets were an operator's peer's. */
+        /*
+         * This also ends the session if the operator has replaced its peer, in which case the
+         * packets that were counted were not this client's.
+         */
+        update_address(session);
 }
 
 static int install_keys(struct th_webrtc_session *session, struct th_error *error)
@@ -102,7 +106,7 @@ static void fail(struct th_webrtc_session *session, const char *reason)
     th_webrtc_session_end(session, reason);
 }
 
-/* It may end the session. */
+/* Acts on the state that DTLS has reached, which may end the session. */
 static void handle_dtls_state(struct th_webrtc_session *session)
 {
     struct th_dtls *dtls = &session->dtls;
@@ -153,12 +157,15 @@ static enum th_webrtc_drop receive_stun(struct th_webrtc *webrtc, const struct t
         result.ice ? TH_CONTAINER(result.ice, struct th_webrtc_session, ice) : NULL;
     if (session)
         session->checked_us = now_us;
-    /* First, so that a client may send on a new path as soon as it has the response. */
+    /*
+     * The address moves first, so that a client may send on a new path as soon as it has the
+     * response.
+     */
     if (session && !update_address(session))
         session = NULL;
     if (result.len)
         send_datagram(webrtc, &notice->address, result.response, result.len);
-    /* Last, since a client may ignore DTLS until it has the response. */
+    /* DTLS starts last, since a client may ignore it until it has the response. */
     if (session && !session->connected) {
         th_ice_note_handshake(&session->ice, &notice->address, now_us);
         th_dtls_start(&session->dtls);
