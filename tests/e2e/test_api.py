@@ -488,7 +488,7 @@ def test_the_manual_has_every_counter_drop_metric_and_error(relay):
     for metric in set(metrics) - {f"twinhop_{name}_total" for name in counters}:
         assert f"`{metric}`" in manual
     sources = "".join(path.read_text() for path in (ROOT / "lib/control").rglob("*.c")
-                      if path.parent.name != "webrtc")
+                      if "webrtc" not in path.relative_to(ROOT).parts)
     at_start_up = {"cannot_listen", "state_format", "state_locked"}
     codes = set(re.findall(r'(?:\b[45]\d\d|status),\s*"(\w+)",', sources))
     assert documented("Errors") == codes - at_start_up
