@@ -91,7 +91,7 @@ static void connect_stages(struct th_worker *worker, unsigned number, struct th_
 }
 
 static bool add_worker(struct th_datapath *datapath, const struct th_datapath_config *config,
-                       const char **why)
+                       const char **reason)
 {
     struct th_worker *worker = th_area_new(sizeof(*worker));
     if (!worker)
@@ -105,7 +105,7 @@ static bool add_worker(struct th_datapath *datapath, const struct th_datapath_co
     mailbox->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
     mailbox->sleeps_on_port = datapath->port->wait_fd(datapath->port, 0) >= 0;
 
-    struct th_crypto *crypto = th_crypto_new(config->crypto, why);
+    struct th_crypto *crypto = th_crypto_new(config->crypto, reason);
     if (!crypto)
         return false;
     /* Best effort: an engine that is not isolated is slower, and just as right. */
@@ -126,20 +126,20 @@ static bool add_worker(struct th_datapath *datapath, const struct th_datapath_co
 }
 
 static bool fill(struct th_datapath *datapath, const struct th_datapath_config *config,
-                 const char **why)
+                 const char **reason)
 {
     datapath->port = config->port;
     datapath->busy_poll = config->busy_poll;
     datapath->notices.wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
     datapath->routes = th_area_new(sizeof(*datapath->routes));
-    datapath->crypto = th_crypto_new(config->crypto, why);
+    datapath->crypto = th_crypto_new(config->crypto, reason);
     if (datapath->notices.wake_fd < 0 || !datapath->routes || !datapath->crypto)
         return false;
 
     uint64_t *seeds = datapath->routes->seeds;
     if (getentropy(seeds, sizeof(datapath->routes->seeds)) != 0 ||
         getentropy(&datapath->cname, sizeof(datapath->cname)) != 0) {
-        *why = "the kernel gives no random numbers";
+        *reason = "the kernel gives no random numbers";
         return false;
     }
     for (size_t i = 0; i < RTE_DIM(datapath->routes->seeds); i++)
@@ -152,7 +152,7 @@ static bool fill(struct th_datapath *datapath, const struct th_datapath_config *
             return false;
     }
     while (datapath->worker_count < config->workers) {
-        if (!add_worker(datapath, config, why))
+        if (!add_worker(datapath, config, reason))
             return false;
     }
     return true;
@@ -165,14 +165,14 @@ int th_datapath_new(struct th_datapath **datapath, const struct th_datapath_conf
         snprintf(error, error_size, "the number of workers must be 1 to %d", TH_WORKERS_MAX);
         return -EINVAL;
     }
-    const char *why = "there is not enough memory or file descriptors for the workers";
+    const char *reason = "there is not enough memory or file descriptors for the workers";
     *datapath = aligned_alloc(alignof(struct th_datapath), sizeof(**datapath));
     if (*datapath) {
         memset(*datapath, 0, sizeof(**datapath));
-        if (fill(*datapath, config, &why))
+        if (fill(*datapath, config, &reason))
             return 0;
     }
-    snprintf(error, error_size, "%s", why);
+    snprintf(error, error_size, "%s", reason);
     th_datapath_free(*datapath);
     *datapath = NULL;
     return -ENOMEM;

@@ -5,9 +5,9 @@
 struct th_crypto *hop_crypto(void)
 {
     static struct th_crypto *crypto;
-    const char *why;
+    const char *reason;
     if (!crypto)
-        crypto = th_crypto_new(NULL, &why);
+        crypto = th_crypto_new(NULL, &reason);
     REQUIRE(crypto);
     return crypto;
 }

@@ -51,8 +51,8 @@ static json_t *counts_json(const struct th_stat_info *info, const uint64_t *coun
 
 static json_t *workers_json(const struct th_snapshot *now)
 {
-    static const enum th_counter shown[] = {TH_COUNT_RX_PACKETS, TH_COUNT_RX_ACCEPTED,
-                                            TH_COUNT_TX_ATTEMPTS, TH_COUNT_TX_PACKETS};
+    static const enum th_worker_counter shown[] = {TH_COUNT_RX_PACKETS, TH_COUNT_RX_ACCEPTED,
+                                                   TH_COUNT_TX_ATTEMPTS, TH_COUNT_TX_PACKETS};
     json_t *list = json_array();
     for (unsigned i = 0; i < now->worker_count; i++) {
         json_t *worker = json_object();

@@ -94,7 +94,7 @@ static int open_room(struct th_named_room *room, struct th_error *error)
 /* `*change` stays NULL if the workers have nothing to do. */
 static int prepare(struct th_named_peer *peer, const struct th_peer_version *next,
                    struct th_key_marks *const *marks, struct th_peer **handle,
-                   struct th_change **change, struct th_error *error)
+                   struct th_table_change **change, struct th_error *error)
 {
     struct th_registry *registry = peer->room->registry;
     *change = NULL;
@@ -143,7 +143,7 @@ static int transact(struct th_named_peer *peer, const struct th_peer_version *ne
                     struct th_key_marks *const *marks, struct th_peer **handle,
                     struct th_error *error)
 {
-    struct th_change *change;
+    struct th_table_change *change;
     int result = prepare(peer, next, marks, handle, &change, error);
     if (result)
         return result;
@@ -230,7 +230,7 @@ int th_remove_peer(struct th_named_peer *peer, const char *reason, struct th_err
 int th_resume_peer(struct th_named_peer *peer, struct th_error *error)
 {
     struct th_peer_version next = th_peer_version_with(peer, peer->spec);
-    struct th_change *change;
+    struct th_table_change *change;
     struct th_peer *handle;
     int result = prepare(peer, &next, peer->entry->marks, &handle, &change, error);
     if (!result)
@@ -243,7 +243,7 @@ int th_resume_peer(struct th_named_peer *peer, struct th_error *error)
 void th_suspend_peer(struct th_named_peer *peer)
 {
     struct th_error error;
-    struct th_change *change;
+    struct th_table_change *change;
     unwatch(peer);
     /* If this fails the marks stay ahead of the packets, as they do in a crash. */
     if (peer->handle &&

@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
-void *th_change_or_refuse(struct th_change *change, void *memory)
+void *th_change_or_refuse(struct th_table_change *change, void *memory)
 {
     if (!memory && !change->failed) {
         th_fail_no_memory(change->error);
@@ -12,7 +12,7 @@ void *th_change_or_refuse(struct th_change *change, void *memory)
     return memory;
 }
 
-void *th_change_append(struct th_change *change, void *array, size_t *count, size_t size)
+void *th_change_append(struct th_table_change *change, void *array, size_t *count, size_t size)
 {
     if (change->failed)
         return NULL;
@@ -28,13 +28,13 @@ void *th_change_append(struct th_change *change, void *array, size_t *count, siz
     return memset(items + size * (*count)++, 0, size);
 }
 
-static struct th_cleanup *new_cleanup(struct th_change *change)
+static struct th_cleanup *new_cleanup(struct th_table_change *change)
 {
     return th_change_append(change, &change->cleanups, &change->cleanup_count,
                             sizeof(struct th_cleanup));
 }
 
-void *th_change_alloc(struct th_change *change, size_t size)
+void *th_change_alloc(struct th_table_change *change, size_t size)
 {
     struct th_cleanup *cleanup = size ? new_cleanup(change) : NULL;
     if (!cleanup)
@@ -44,7 +44,7 @@ void *th_change_alloc(struct th_change *change, size_t size)
     return cleanup->object ? memset(cleanup->object, 0, size) : NULL;
 }
 
-void *th_change_alloc_from(struct th_change *change, struct th_slab *slab)
+void *th_change_alloc_from(struct th_table_change *change, struct th_slab *slab)
 {
     struct th_cleanup *cleanup = new_cleanup(change);
     if (!cleanup)
@@ -54,14 +54,14 @@ void *th_change_alloc_from(struct th_change *change, struct th_slab *slab)
     return cleanup->object;
 }
 
-void th_change_retire(struct th_change *change, struct th_slab *slab, void *object)
+void th_change_retire(struct th_table_change *change, struct th_slab *slab, void *object)
 {
     struct th_cleanup *cleanup = object ? new_cleanup(change) : NULL;
     if (cleanup)
         *cleanup = (struct th_cleanup){.object = object, .slab = slab, .on_commit = true};
 }
 
-struct th_mark *th_change_hold(struct th_change *change, struct th_key_marks *marks,
+struct th_mark *th_change_hold(struct th_table_change *change, struct th_key_marks *marks,
                                enum th_mark_kind kind, uint32_t ssrc)
 {
     struct th_cleanup *cleanup = new_cleanup(change);
@@ -81,8 +81,8 @@ struct th_mark *th_change_hold(struct th_change *change, struct th_key_marks *ma
     return mark;
 }
 
-void th_change_release(struct th_change *change, struct th_key_marks *marks, enum th_mark_kind kind,
-                       uint32_t ssrc)
+void th_change_release(struct th_table_change *change, struct th_key_marks *marks,
+                       enum th_mark_kind kind, uint32_t ssrc)
 {
     struct th_cleanup *cleanup = new_cleanup(change);
     if (cleanup)
@@ -90,7 +90,7 @@ void th_change_release(struct th_change *change, struct th_key_marks *marks, enu
             .object = marks, .is_mark = true, .on_commit = true, .kind = kind, .ssrc = ssrc};
 }
 
-void th_change_finish(struct th_change *change, bool committed)
+void th_change_finish(struct th_table_change *change, bool committed)
 {
     for (const struct th_cleanup *cleanup = change->cleanups;
          cleanup < change->cleanups + change->cleanup_count; cleanup++) {

@@ -16,7 +16,7 @@ struct th_cleanup {
     uint32_t ssrc;
 };
 
-struct th_change {
+struct th_table_change {
     struct th_update update;
     struct th_tables *tables;
     struct th_control_peer *control_peer;
@@ -34,23 +34,23 @@ struct th_change {
     ((change)->failed = (change)->failed || th_fail((change)->error, __VA_ARGS__) != 0)
 
 /* Returns `memory`, and refuses the change if that is NULL. */
-void *th_change_or_refuse(struct th_change *change, void *memory);
+void *th_change_or_refuse(struct th_table_change *change, void *memory);
 /*
  * The memory is zeroed, and is freed on abort. It is aligned to a cache line if its size is a
  * multiple of one.
  */
-void *th_change_alloc(struct th_change *change, size_t size);
-void *th_change_alloc_from(struct th_change *change, struct th_slab *slab);
+void *th_change_alloc(struct th_table_change *change, size_t size);
+void *th_change_alloc_from(struct th_table_change *change, struct th_slab *slab);
 /* Frees `object`, which may be NULL, on commit. `slab` is NULL for memory from th_change_alloc. */
-void th_change_retire(struct th_change *change, struct th_slab *slab, void *object);
+void th_change_retire(struct th_table_change *change, struct th_slab *slab, void *object);
 /* Makes room for one more in an array that lasts as long as the change, and returns it zeroed. */
-void *th_change_append(struct th_change *change, void *array, size_t *count, size_t size);
+void *th_change_append(struct th_table_change *change, void *array, size_t *count, size_t size);
 
 /* The first holds a mark now and releases it on abort. The second releases a mark on commit. */
-struct th_mark *th_change_hold(struct th_change *change, struct th_key_marks *marks,
+struct th_mark *th_change_hold(struct th_table_change *change, struct th_key_marks *marks,
                                enum th_mark_kind kind, uint32_t ssrc);
-void th_change_release(struct th_change *change, struct th_key_marks *marks, enum th_mark_kind kind,
-                       uint32_t ssrc);
+void th_change_release(struct th_table_change *change, struct th_key_marks *marks,
+                       enum th_mark_kind kind, uint32_t ssrc);
 
 /* Runs the cleanups that belong to this outcome, and wipes the change for the next one. */
-void th_change_finish(struct th_change *change, bool committed);
+void th_change_finish(struct th_table_change *change, bool committed);

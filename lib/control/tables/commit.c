@@ -4,13 +4,13 @@
 #include "control/tables/tables.h"
 #include "datapath/worker/command.h"
 
-static void finish(struct th_change *change, bool committed)
+static void finish(struct th_table_change *change, bool committed)
 {
     th_extmap_release(committed ? change->old_extmap : change->update.extmap);
     th_change_finish(change, committed);
 }
 
-void th_change_abort(struct th_change *change)
+void th_change_abort(struct th_table_change *change)
 {
     finish(change, false);
 }
@@ -25,7 +25,7 @@ static bool subscribes(const struct th_peer_spec *spec)
     return spec && (spec->subscribe_all || spec->subscription_count);
 }
 
-static void record(struct th_change *change)
+static void record(struct th_table_change *change)
 {
     struct th_tables *tables = change->tables;
     struct th_control_peer *control_peer = change->control_peer;
@@ -55,7 +55,7 @@ static void record(struct th_change *change)
     control_peer->route_count = change->update.route_count;
 }
 
-int th_change_commit(struct th_change *change, struct th_error *error)
+int th_change_commit(struct th_table_change *change, struct th_error *error)
 {
     struct th_tables *tables = change->tables;
     int result = th_tables_call(tables, change->control_peer->peer.room, th_update_apply,

@@ -12,7 +12,7 @@ struct th_grace {
 };
 
 struct th_tables {
-    struct th_change change; /* there is one at a time; zeroed between them */
+    struct th_table_change change; /* there is one at a time; zeroed between them */
     struct th_datapath *datapath;
     struct th_slab peers;
     struct th_slab streams;

@@ -26,7 +26,7 @@ static bool same(const struct th_extmap *a, const struct th_extmap *b)
            memcmp(a->uris, b->uris, sizeof(a->uris)) == 0;
 }
 
-static const struct th_extmap *share(struct th_change *change, const struct th_extmap *map)
+static const struct th_extmap *share(struct th_table_change *change, const struct th_extmap *map)
 {
     struct th_shared_extmap *shared = LIST_FIRST(&change->tables->extmaps);
     while (shared && !same(&shared->map, map))
@@ -51,7 +51,7 @@ void th_extmap_release(const struct th_extmap *extmap)
     }
 }
 
-void th_plan_extensions(struct th_change *change)
+void th_plan_extensions(struct th_table_change *change)
 {
     const struct th_peer_spec *spec = change->request.spec;
     struct th_update *update = &change->update;

@@ -4,5 +4,5 @@
 #include "control/tables/change.h"
 
 /* Planning takes a reference to `update.extmap`. th_extmap_release drops one, and accepts NULL. */
-void th_plan_extensions(struct th_change *change);
+void th_plan_extensions(struct th_table_change *change);
 void th_extmap_release(const struct th_extmap *extmap);

@@ -14,7 +14,7 @@ struct subscriber {
 };
 
 /* Returns the subscriber's settings for another peer's media stream, or NULL if it is not sent. */
-static const struct th_subscription_spec *wanted(struct th_change *change,
+static const struct th_subscription_spec *wanted(struct th_table_change *change,
                                                  const struct subscriber *subscriber,
                                                  const struct th_stream *stream)
 {
@@ -38,7 +38,7 @@ static const struct th_subscription_spec *wanted(struct th_change *change,
 }
 
 /* Gives up what `old` has and `new`, which may be NULL, has not taken over. */
-static void retire_extra(struct th_change *change, struct th_key_marks *marks,
+static void retire_extra(struct th_table_change *change, struct th_key_marks *marks,
                          struct th_leg_extra *old, const struct th_leg_extra *new)
 {
     static const struct th_leg_extra none;
@@ -56,7 +56,7 @@ static void retire_extra(struct th_change *change, struct th_key_marks *marks,
     th_change_retire(change, NULL, old);
 }
 
-static void retire_leg(struct th_change *change, const struct th_stream *stream,
+static void retire_leg(struct th_table_change *change, const struct th_stream *stream,
                        const struct th_leg *leg)
 {
     struct th_key_marks *marks = th_control_peer_of(leg->peer)->tx_marks;
@@ -64,7 +64,7 @@ static void retire_leg(struct th_change *change, const struct th_stream *stream,
     retire_extra(change, marks, leg->extra, NULL);
 }
 
-static struct th_leg_extra *plan_extra(struct th_change *change,
+static struct th_leg_extra *plan_extra(struct th_table_change *change,
                                        const struct subscriber *subscriber,
                                        const struct th_subscription_options *options,
                                        const struct th_leg_extra *old)
@@ -97,7 +97,7 @@ static struct th_leg_extra *plan_extra(struct th_change *change,
 }
 
 /* Compares everything on the subscriber's side that goes into a sealed packet, except the key. */
-static bool looks_different(const struct th_change *change, const struct th_leg *leg,
+static bool looks_different(const struct th_table_change *change, const struct th_leg *leg,
                             const struct th_subscription_spec *subscription)
 {
     const struct th_peer_spec *before = change->control_peer->spec;
@@ -116,7 +116,7 @@ static bool looks_different(const struct th_change *change, const struct th_leg 
 }
 
 /* A list grows by an eighth when it is full, and shrinks when half of it is unused. */
-static void plan_list(struct th_change *change, struct th_leg_edit *edit)
+static void plan_list(struct th_table_change *change, struct th_leg_edit *edit)
 {
     const struct th_stream *stream = edit->stream;
     uint32_t live = stream->leg_count - stream->leg_holes;
@@ -131,7 +131,7 @@ static void plan_list(struct th_change *change, struct th_leg_edit *edit)
 }
 
 /* `*has_history` says whether the stream will have a history, and is set if this leg adds one. */
-static void plan_leg(struct th_change *change, const struct subscriber *subscriber,
+static void plan_leg(struct th_table_change *change, const struct subscriber *subscriber,
                      struct th_stream *stream, bool *has_history)
 {
     struct th_peer *peer = &subscriber->control_peer->peer;
@@ -173,7 +173,8 @@ static void plan_leg(struct th_change *change, const struct subscriber *subscrib
 }
 
 /* No worker knows a new stream yet, so its list can be made at once, at its exact size. */
-static void plan_new_stream(struct th_change *change, struct th_stream *stream, bool has_history)
+static void plan_new_stream(struct th_table_change *change, struct th_stream *stream,
+                            bool has_history)
 {
     const struct th_control_room *control_room = th_control_room_of(stream->peer->room);
     for (int pass = 0; pass < 2 && !change->failed; pass++) {
@@ -225,12 +226,12 @@ void th_each_subscribed(const struct th_tables *tables, struct th_peer *peer,
 
 static void plan_own_leg(void *context, struct th_stream *stream)
 {
-    struct th_change *change = context;
+    struct th_table_change *change = context;
     struct subscriber self = {change->control_peer, change->request.spec, change->request.tx_marks};
     plan_leg(change, &self, stream, &(bool){stream->setup.repair != NULL});
 }
 
-static void check_own_stream(struct th_change *change, const struct th_stream *stream)
+static void check_own_stream(struct th_table_change *change, const struct th_stream *stream)
 {
     const struct th_peer_spec *spec = change->request.spec;
     const struct th_subscription_spec *listed = th_peer_spec_subscription(spec, stream->ssrc);
@@ -239,7 +240,7 @@ static void check_own_stream(struct th_change *change, const struct th_stream *s
                          "SSRC %u is this peer's own, and is never sent back to it", stream->ssrc);
 }
 
-void th_plan_legs(struct th_change *change)
+void th_plan_legs(struct th_table_change *change)
 {
     const struct th_update *update = &change->update;
     for (size_t i = 0; i < update->stream_edit_count; i++) {

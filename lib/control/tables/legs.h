@@ -3,7 +3,7 @@
 
 #include "control/tables/change.h"
 
-void th_plan_legs(struct th_change *change);
+void th_plan_legs(struct th_table_change *change);
 
 /*
  * Calls `visit` for each media stream of the room's other peers that either spec may subscribe to.

@@ -9,13 +9,13 @@
 #include "control/tables/streams.h"
 #include "control/tables/tables.h"
 
-static void release_totals(struct th_change *change, struct th_key_marks *marks)
+static void release_totals(struct th_table_change *change, struct th_key_marks *marks)
 {
     th_change_release(change, marks, TH_MARK_TOTAL, TH_KEY_MARK_PACKETS);
     th_change_release(change, marks, TH_MARK_RTCP, 0);
 }
 
-static void release_keys(struct th_change *change)
+static void release_keys(struct th_table_change *change)
 {
     const struct th_control_peer *control_peer = change->control_peer;
     if (control_peer->tx_marks && control_peer->tx_marks != change->request.tx_marks)
@@ -29,7 +29,7 @@ static void release_keys(struct th_change *change)
                           TH_KEY_MARK_RTCP_SOURCES + i);
 }
 
-static void hold_rtcp_marks(struct th_change *change)
+static void hold_rtcp_marks(struct th_table_change *change)
 {
     struct th_key_marks *marks = change->request.rx_marks;
     struct th_rtcp_marks *rtcp = &change->update.rx_rtcp;
@@ -49,7 +49,7 @@ static struct th_mki mki_of(const struct th_key_params *params)
     return mki;
 }
 
-static void plan_keys(struct th_change *change)
+static void plan_keys(struct th_table_change *change)
 {
     const struct th_peer_request *request = &change->request;
     const struct th_peer_spec *spec = request->spec;
@@ -73,7 +73,7 @@ static void plan_keys(struct th_change *change)
     }
 }
 
-static void plan_settings(struct th_change *change)
+static void plan_settings(struct th_table_change *change)
 {
     const struct th_peer_request *request = &change->request;
     const struct th_peer_spec *spec = request->spec;
@@ -105,16 +105,16 @@ static void plan_settings(struct th_change *change)
     th_plan_extensions(change);
 }
 
-static struct th_change *begin(struct th_tables *tables, struct th_error *error)
+static struct th_table_change *begin(struct th_tables *tables, struct th_error *error)
 {
-    struct th_change *change = &tables->change;
+    struct th_table_change *change = &tables->change;
     change->tables = tables;
     change->error = error;
     return change;
 }
 
 /* Runs the steps that putting and removing a peer share, and aborts the change if any failed. */
-static int plan(struct th_change *change, struct th_change **result)
+static int plan(struct th_table_change *change, struct th_table_change **result)
 {
     struct th_control_peer *control_peer = change->control_peer;
     if (control_peer && !change->failed) {
@@ -140,7 +140,7 @@ static int plan(struct th_change *change, struct th_change **result)
     return 0;
 }
 
-static struct th_control_peer *new_peer(struct th_change *change, struct th_room *room)
+static struct th_control_peer *new_peer(struct th_table_change *change, struct th_room *room)
 {
     struct th_control_room *control_room = th_control_room_of(room);
     if (control_room->last_serial == UINT32_MAX)
@@ -157,10 +157,10 @@ static struct th_control_peer *new_peer(struct th_change *change, struct th_room
 }
 
 int th_tables_put_peer(struct th_tables *tables, struct th_room *room, struct th_peer **peer,
-                       const struct th_peer_request *request, struct th_change **change,
+                       const struct th_peer_request *request, struct th_table_change **change,
                        struct th_error *error)
 {
-    struct th_change *planned = begin(tables, error);
+    struct th_table_change *planned = begin(tables, error);
     planned->request = *request;
     planned->control_peer = *peer ? th_control_peer_of(*peer) : new_peer(planned, room);
     if (planned->control_peer)
@@ -171,10 +171,10 @@ int th_tables_put_peer(struct th_tables *tables, struct th_room *room, struct th
     return result;
 }
 
-int th_tables_remove_peer(struct th_tables *tables, struct th_peer *peer, struct th_change **change,
-                          struct th_error *error)
+int th_tables_remove_peer(struct th_tables *tables, struct th_peer *peer,
+                          struct th_table_change **change, struct th_error *error)
 {
-    struct th_change *planned = begin(tables, error);
+    struct th_table_change *planned = begin(tables, error);
     planned->control_peer = th_control_peer_of(peer);
     planned->update.removing = true;
     th_change_retire(planned, &tables->peers, planned->control_peer);

@@ -3,7 +3,7 @@
 #include "control/tables/context.h"
 #include "control/tables/rules.h"
 
-bool th_route_is_full(const struct th_change *change, enum th_route_kind kind,
+bool th_route_is_full(const struct th_table_change *change, enum th_route_kind kind,
                       struct th_route_key key)
 {
     unsigned others = 0;
@@ -14,7 +14,7 @@ bool th_route_is_full(const struct th_change *change, enum th_route_kind kind,
 }
 
 /* Returns false if the route's key is full. */
-static bool add_route(struct th_change *change, const struct th_route_need *need,
+static bool add_route(struct th_table_change *change, const struct th_route_need *need,
                       struct th_stream *stream)
 {
     struct th_update *update = &change->update;
@@ -33,8 +33,8 @@ static bool add_route(struct th_change *change, const struct th_route_need *need
     return true;
 }
 
-static void refuse_ambiguous(struct th_change *change, enum th_route_kind kind, const char *field,
-                             uint32_t ssrc)
+static void refuse_ambiguous(struct th_table_change *change, enum th_route_kind kind,
+                             const char *field, uint32_t ssrc)
 {
     if (kind == TH_ROUTE_EXACT)
         th_change_refuse(change, 409, "ambiguous_peer", field,
@@ -54,7 +54,7 @@ static void refuse_ambiguous(struct th_change *change, enum th_route_kind kind, 
 }
 
 /* `stream` is NULL for routes that lead only to the peer. */
-static void add_needed(struct th_change *change, struct th_route_needs needs, uint32_t ssrc,
+static void add_needed(struct th_table_change *change, struct th_route_needs needs, uint32_t ssrc,
                        struct th_stream *stream)
 {
     for (const struct th_route_need *need = needs.items; need < needs.items + needs.count; need++) {
@@ -63,7 +63,7 @@ static void add_needed(struct th_change *change, struct th_route_needs needs, ui
     }
 }
 
-static void add_routes(struct th_change *change)
+static void add_routes(struct th_table_change *change)
 {
     const struct th_peer_spec *spec = change->request.spec;
     const struct th_address *address = &change->request.address;
@@ -87,7 +87,7 @@ static void add_routes(struct th_change *change)
     add_needed(change, th_routes_for_undeclared(spec, address), 0, NULL);
 }
 
-void th_plan_routes(struct th_change *change)
+void th_plan_routes(struct th_table_change *change)
 {
     struct th_update *update = &change->update;
     update->old_routes = change->control_peer->routes;

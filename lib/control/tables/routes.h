@@ -3,8 +3,8 @@
 
 #include "control/tables/change.h"
 
-void th_plan_routes(struct th_change *change);
+void th_plan_routes(struct th_table_change *change);
 
 /* Whether other peers already have as many routes with this key as its kind allows. */
-bool th_route_is_full(const struct th_change *change, enum th_route_kind kind,
+bool th_route_is_full(const struct th_table_change *change, enum th_route_kind kind,
                       struct th_route_key key);

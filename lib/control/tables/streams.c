@@ -5,7 +5,8 @@
 #include "control/tables/context.h"
 #include "control/tables/routes.h"
 
-static struct th_stream *find_old(const struct th_change *change, uint32_t ssrc, enum th_role role)
+static struct th_stream *find_old(const struct th_table_change *change, uint32_t ssrc,
+                                  enum th_role role)
 {
     const struct th_peer *peer = &change->control_peer->peer;
     struct th_stream *stream = th_room_stream(change->tables->datapath->routes, peer->room, ssrc);
@@ -15,7 +16,8 @@ static struct th_stream *find_old(const struct th_change *change, uint32_t ssrc,
     return stream && stream->peer == peer && stream->role == role ? stream : NULL;
 }
 
-static void check_unique(struct th_change *change, uint32_t ssrc, const struct th_stream_spec *spec)
+static void check_unique(struct th_table_change *change, uint32_t ssrc,
+                         const struct th_stream_spec *spec)
 {
     const struct th_room *room = change->control_peer->peer.room;
     if (th_route_is_full(change, TH_ROUTE_ROOM, th_route_room_key(room, ssrc))) {
@@ -27,7 +29,7 @@ static void check_unique(struct th_change *change, uint32_t ssrc, const struct t
 }
 
 /* The result is valid until the next edit is added. */
-static struct th_stream_edit *add_edit(struct th_change *change, enum th_edit kind,
+static struct th_stream_edit *add_edit(struct th_table_change *change, enum th_edit kind,
                                        struct th_stream *stream)
 {
     struct th_update *update = &change->update;
@@ -41,7 +43,7 @@ static struct th_stream_edit *add_edit(struct th_change *change, enum th_edit ki
 }
 
 /* SSRC 0 has no SRTCP mark of its own, because that label stands for the key as a whole. */
-static void hold_marks(struct th_change *change, struct th_stream_edit *edit)
+static void hold_marks(struct th_table_change *change, struct th_stream_edit *edit)
 {
     uint32_t ssrc = edit->stream->ssrc;
     edit->mark = th_change_hold(change, change->request.rx_marks, TH_MARK_RTP, ssrc);
@@ -49,7 +51,7 @@ static void hold_marks(struct th_change *change, struct th_stream_edit *edit)
         edit->rtcp_mark = th_change_hold(change, change->request.rx_marks, TH_MARK_RTCP, ssrc);
 }
 
-static void release_marks(struct th_change *change, const struct th_stream *stream)
+static void release_marks(struct th_table_change *change, const struct th_stream *stream)
 {
     th_change_release(change, change->control_peer->rx_marks, TH_MARK_RTP, stream->ssrc);
     if (stream->ssrc != 0)
@@ -64,7 +66,7 @@ static bool has_rtx_leg(const struct th_stream *stream)
     return false;
 }
 
-static void plan_stream(struct th_change *change, uint32_t ssrc, enum th_role role,
+static void plan_stream(struct th_table_change *change, uint32_t ssrc, enum th_role role,
                         struct th_stream_setup setup)
 {
     if (role != TH_ROLE_PROBE)
@@ -117,7 +119,7 @@ static void link_speakers_and_layers(struct th_stream_edit *edits, size_t count,
     }
 }
 
-static void plan_declared(struct th_change *change)
+static void plan_declared(struct th_table_change *change)
 {
     const struct th_peer_spec *spec = change->request.spec;
     struct th_update *update = &change->update;
@@ -157,7 +159,7 @@ static bool is_kept(const struct th_update *update, uint32_t hint, const struct 
     return false;
 }
 
-void th_plan_streams(struct th_change *change)
+void th_plan_streams(struct th_table_change *change)
 {
     const struct th_peer *peer = &change->control_peer->peer;
     if (change->request.spec)

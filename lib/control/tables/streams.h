@@ -3,4 +3,4 @@
 
 #include "control/tables/change.h"
 
-void th_plan_streams(struct th_change *change);
+void th_plan_streams(struct th_table_change *change);

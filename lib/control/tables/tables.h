@@ -10,7 +10,7 @@
 #include "control/tables/request.h"
 #include "datapath/datapath.h"
 
-struct th_change;
+struct th_table_change;
 struct th_peer;
 struct th_room;
 struct th_tables;
@@ -29,19 +29,19 @@ int th_tables_set_room(struct th_tables *tables, struct th_room *room,
 
 /* `*peer` is NULL for a new peer, and is then set. If the change fails, that handle is invalid. */
 int th_tables_put_peer(struct th_tables *tables, struct th_room *room, struct th_peer **peer,
-                       const struct th_peer_request *request, struct th_change **change,
+                       const struct th_peer_request *request, struct th_table_change **change,
                        struct th_error *error);
 /* Removing needs no disk space. It leaves the peer's marks exact, so a clean stop uses it too. */
-int th_tables_remove_peer(struct th_tables *tables, struct th_peer *peer, struct th_change **change,
-                          struct th_error *error);
+int th_tables_remove_peer(struct th_tables *tables, struct th_peer *peer,
+                          struct th_table_change **change, struct th_error *error);
 
 /*
  * When a commit returns 0, every worker applies the change, and what it replaced has been wiped,
  * freed and released. A commit fails only if the worker has stalled, and the change is then
  * aborted. Either call ends `change`.
  */
-int th_change_commit(struct th_change *change, struct th_error *error);
-void th_change_abort(struct th_change *change);
+int th_change_commit(struct th_table_change *change, struct th_error *error);
+void th_change_abort(struct th_table_change *change);
 
 /* These act at once. They return 0, or -ETIMEDOUT if the worker has stalled. */
 int th_tables_set_mac(struct th_tables *tables, struct th_peer *peer, const uint8_t *mac);

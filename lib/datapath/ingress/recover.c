@@ -55,7 +55,7 @@ static enum th_drop take_plain(struct th_ingress *ingress, struct th_stream *med
 
 /* A refusal for any reason but the replay window is reported as `fault`. */
 static enum th_drop take(struct th_ingress *ingress, struct th_stream *media, const uint8_t *rtp,
-                         size_t len, enum th_counter counter, enum th_drop fault)
+                         size_t len, enum th_worker_counter counter, enum th_drop fault)
 {
     uint8_t plain[TH_PACKET_ROOM];
     if (len < TH_RTP_FIXED_LEN || len > TH_DATAGRAM_MAX || th_is_rtcp(rtp))

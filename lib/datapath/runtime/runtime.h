@@ -28,7 +28,8 @@ struct th_runtime {
     th_stat drops[TH_DROP_COUNT];
 };
 
-static inline void th_count(struct th_runtime *runtime, enum th_counter counter, uint64_t amount)
+static inline void th_count(struct th_runtime *runtime, enum th_worker_counter counter,
+                            uint64_t amount)
 {
     th_stat_add(&runtime->counters[counter], amount);
 }

@@ -6,7 +6,7 @@
 #include <twinhop/status.h>
 
 /*
- * X(constant, name, stage, meaning). The stages make the books add up:
+ * X(constant, name, stage, meaning). By the stages, the counters add up:
  *   rx_packets = rx_accepted + every RX drop;  tx_attempts = tx_packets + every TX drop.
  * LINK drops are frames that were no datagram for the relay.
  */
@@ -82,7 +82,7 @@ enum th_drop {
     TH_DROP_COUNT,
 };
 
-enum th_counter {
+enum th_worker_counter {
 #define X(constant, ...) TH_COUNT_##constant,
     TH_COUNTERS(X)
 #undef X

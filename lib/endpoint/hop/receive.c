@@ -20,7 +20,7 @@ void th_hop_resume_receiving(struct th_hop *hop)
     th_mark_file_visit(hop->sessions.state.file.fd, NULL, restore_mark, hop);
 }
 
-static bool note(struct th_hop *hop, struct th_key_mark *mark, uint64_t index)
+static bool note(struct th_hop *hop, struct th_endpoint_mark *mark, uint64_t index)
 {
     if (!mark->open || index < mark->floor)
         return false;
@@ -36,7 +36,7 @@ static enum th_status check(struct th_hop *hop, uint32_t ssrc, enum th_counter c
     struct th_position position;
     if (!stream || th_receiver_get_position(hop->sessions.receiver, ssrc, counter, &position) < 0)
         return TH_STREAM_LIMIT;
-    struct th_key_mark *mark = &stream->source.marks[counter];
+    struct th_endpoint_mark *mark = &stream->source.marks[counter];
     struct th_mark_name name = {.kind = TH_MARK_RECEIVED | counter, .ssrc = ssrc};
     memcpy(name.key.bytes, position.key_id, sizeof(name.key.bytes));
     if (!mark->open || !th_key_id_equal(&mark->name.key, &name.key)) {

@@ -4,10 +4,10 @@
 #include <errno.h>
 
 /* Returns NULL once anything has failed to be recorded. */
-static struct th_key_mark *open_mark(struct th_hop *hop, struct th_source *source,
-                                     enum th_counter counter)
+static struct th_endpoint_mark *open_mark(struct th_hop *hop, struct th_source *source,
+                                          enum th_counter counter)
 {
-    struct th_key_mark *mark = &source->marks[counter];
+    struct th_endpoint_mark *mark = &source->marks[counter];
     enum th_key_role role = counter == TH_COUNTER_INNER ? TH_ROLE_INNER_KEY : TH_ROLE_SEND_KEY;
     struct th_mark_name name = {hop->sessions.state.keys[role].key, counter, source->ssrc};
     if (!hop->failed && !(mark->open && th_key_id_equal(&mark->name.key, &name.key)))
@@ -25,7 +25,7 @@ uint64_t th_hop_resume_sending(struct th_hop *hop, struct th_outbound *stream,
                                enum th_counter counter, uint32_t roc)
 {
     uint32_t ssrc = stream->source.ssrc;
-    const struct th_key_mark *mark =
+    const struct th_endpoint_mark *mark =
         is_recorded(hop, counter) ? open_mark(hop, &stream->source, counter) : NULL;
     /* If the counter is further on already, these calls fail and rightly change nothing. */
     if (mark)
@@ -40,7 +40,7 @@ static enum th_status record(struct th_hop *hop, struct th_outbound *stream,
 {
     if (!is_recorded(hop, counter))
         return TH_OK;
-    struct th_key_mark *mark = open_mark(hop, &stream->source, counter);
+    struct th_endpoint_mark *mark = open_mark(hop, &stream->source, counter);
     int error = mark ? th_key_mark_claim(&hop->sessions.state, mark, index) : -EIO;
     hop->failed = error == -EIO;
     stream->numbered &= error != -EEXIST;

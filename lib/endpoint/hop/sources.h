@@ -18,7 +18,7 @@ struct th_source {
     uint32_t ssrc;
     bool named; /* an option names it, so it is never evicted */
     uint64_t used_at;
-    struct th_key_mark marks[3]; /* by enum th_counter */
+    struct th_endpoint_mark marks[3]; /* by enum th_counter */
 };
 
 struct th_outbound_health {

@@ -44,12 +44,12 @@ static struct access lock_files(struct th_mark_file *file, struct th_mark_file *
     return access;
 }
 
-static struct access begin(struct th_key_state *state, const struct th_key_mark *mark)
+static struct access begin(struct th_key_state *state, const struct th_endpoint_mark *mark)
 {
     return lock_files(&state->file, ledger_of(state, &mark->name));
 }
 
-static uint64_t read_mark(struct access *access, const struct th_key_mark *mark)
+static uint64_t read_mark(struct access *access, const struct th_endpoint_mark *mark)
 {
     uint64_t value = 0;
     for (size_t i = 0; i < access->count; i++)
@@ -57,13 +57,14 @@ static uint64_t read_mark(struct access *access, const struct th_key_mark *mark)
     return value;
 }
 
-static void write_mark(struct access *access, const struct th_key_mark *mark, uint64_t value)
+static void write_mark(struct access *access, const struct th_endpoint_mark *mark, uint64_t value)
 {
     for (size_t i = 0; i < access->count; i++)
         check(access, i, th_mark_file_put(access->files[i], &mark->name, value));
 }
 
-static void write_durably(struct access *access, const struct th_key_mark *mark, uint64_t value)
+static void write_durably(struct access *access, const struct th_endpoint_mark *mark,
+                          uint64_t value)
 {
     write_mark(access, mark, value);
     for (size_t i = 0; i < access->count; i++)
@@ -78,17 +79,17 @@ static int finish(const struct access *access)
     return access->error ? -EIO : 0;
 }
 
-int th_key_mark_open(struct th_key_state *state, struct th_key_mark *mark,
+int th_key_mark_open(struct th_key_state *state, struct th_endpoint_mark *mark,
                      const struct th_mark_name *name)
 {
-    *mark = (struct th_key_mark){.name = *name};
+    *mark = (struct th_endpoint_mark){.name = *name};
     struct access access = begin(state, mark);
     mark->floor = mark->next = mark->reserved = read_mark(&access, mark);
     mark->open = !access.error;
     return finish(&access);
 }
 
-static int reserve_from(struct th_key_state *state, struct th_key_mark *mark, uint64_t value)
+static int reserve_from(struct th_key_state *state, struct th_endpoint_mark *mark, uint64_t value)
 {
     struct access access = begin(state, mark);
     uint64_t stored = read_mark(&access, mark);
@@ -102,7 +103,7 @@ static int reserve_from(struct th_key_state *state, struct th_key_mark *mark, ui
     return finish(&access);
 }
 
-int th_key_mark_claim(struct th_key_state *state, struct th_key_mark *mark, uint64_t value)
+int th_key_mark_claim(struct th_key_state *state, struct th_endpoint_mark *mark, uint64_t value)
 {
     if (value >= mark->reserved && reserve_from(state, mark, value) < 0)
         return -EIO;
@@ -113,7 +114,7 @@ int th_key_mark_claim(struct th_key_state *state, struct th_key_mark *mark, uint
     return 0;
 }
 
-void th_key_mark_note(struct th_key_state *state, struct th_key_mark *mark, uint64_t value)
+void th_key_mark_note(struct th_key_state *state, struct th_endpoint_mark *mark, uint64_t value)
 {
     if (value < mark->next)
         return;
@@ -126,7 +127,7 @@ void th_key_mark_note(struct th_key_state *state, struct th_key_mark *mark, uint
     state->warned_of_received |= access.error != 0;
 }
 
-void th_key_mark_release(struct th_key_state *state, struct th_key_mark *mark)
+void th_key_mark_release(struct th_key_state *state, struct th_endpoint_mark *mark)
 {
     if (mark->next == mark->reserved)
         return;
@@ -144,7 +145,7 @@ void th_key_mark_release(struct th_key_state *state, struct th_key_mark *mark)
 bool th_key_mark_take_epoch(struct th_mark_file *file, struct th_mark_file *ledger,
                             struct th_key_id key, uint16_t *epoch)
 {
-    struct th_key_mark mark = {.name = {.key = key, .kind = TH_MARK_EKT_EPOCH}};
+    struct th_endpoint_mark mark = {.name = {.key = key, .kind = TH_MARK_EKT_EPOCH}};
     struct access access = lock_files(file, ledger);
     uint64_t next = read_mark(&access, &mark);
     if (!access.error && next <= UINT16_MAX)

@@ -23,7 +23,7 @@ def fingerprint(data):
 
 
 def state_record(key, kind, ssrc, value):
-    """A mark as version 0.1.0 writes it."""
+    """A mark as the first release writes it."""
     body = fingerprint(key) + struct.pack("!IIQ16x", kind, ssrc, value)
     return body + fingerprint(body)
 

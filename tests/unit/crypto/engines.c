@@ -15,31 +15,31 @@ bool cpu_has_vaes(void)
            (ecx & bit_VPCLMULQDQ);
 }
 
-struct th_crypto *engine_new(const char *driver, const char *isa, const char **why)
+struct th_crypto *engine_new(const char *driver, const char *isa, const char **reason)
 {
     if (isa)
         setenv("TWINHOP_ISA", isa, 1);
     else
         unsetenv("TWINHOP_ISA");
-    return th_crypto_new(driver, why);
+    return th_crypto_new(driver, reason);
 }
 
 static void run_on(const char *driver, const char *isa, bool supported,
                    void (*check)(struct th_crypto *))
 {
     unsigned failures = CU_get_number_of_failures();
-    const char *why = "";
+    const char *reason = "";
 
     if (!supported) {
         printf("\n    SKIPPED on %s %s: this CPU lacks the instructions ", driver, isa);
         return;
     }
-    struct th_crypto *crypto = engine_new(driver, isa, &why);
+    struct th_crypto *crypto = engine_new(driver, isa, &reason);
     CU_ASSERT_PTR_NOT_NULL(crypto);
     if (crypto)
         check(crypto);
     if (CU_get_number_of_failures() > failures)
-        printf("\n    FAILED on %s %s %s ", driver, isa, why);
+        printf("\n    FAILED on %s %s %s ", driver, isa, reason);
     th_crypto_free(crypto);
 }
 

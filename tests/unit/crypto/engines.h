@@ -7,7 +7,7 @@
 bool cpu_has_vaes(void);
 
 /* th_crypto_new() with TWINHOP_ISA set to `isa`, or unset for NULL. The setting stays. */
-struct th_crypto *engine_new(const char *driver, const char *isa, const char **why);
+struct th_crypto *engine_new(const char *driver, const char *isa, const char **reason);
 
 /* Says which engines this CPU made it skip, and names any engine on which `check` fails. */
 void on_each_engine(void (*check)(struct th_crypto *));

@@ -28,10 +28,10 @@ static void expect_engine(const char *name, const char *cap, const char *driver,
 
 static void expect_refusal(const char *name, const char *cap, const char *cause)
 {
-    const char *why = "";
+    const char *reason = "";
 
-    CU_ASSERT_PTR_NULL(engine_new(name, cap, &why));
-    CU_ASSERT_PTR_NOT_NULL(strstr(why, cause));
+    CU_ASSERT_PTR_NULL(engine_new(name, cap, &reason));
+    CU_ASSERT_PTR_NOT_NULL(strstr(reason, cause));
 }
 
 static void expect_advice(const char *name, const char *cap, const char *words)

@@ -129,7 +129,7 @@ static struct th_stats stats(void)
     return sum;
 }
 
-uint64_t counted(enum th_counter counter)
+uint64_t counted(enum th_worker_counter counter)
 {
     return stats().counters[counter];
 }

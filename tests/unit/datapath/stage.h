@@ -39,7 +39,7 @@ void stage_settle(void);
 /* Moves the clock on, then settles. */
 void stage_advance(uint64_t us);
 
-uint64_t counted(enum th_counter counter);
+uint64_t counted(enum th_worker_counter counter);
 uint64_t dropped(enum th_drop reason);
 uint64_t dropped_in(enum th_drop_stage where);
 bool adds_up(void);

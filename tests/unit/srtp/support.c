@@ -31,11 +31,11 @@ static struct owned *own(void)
 
 int run_on_driver(int argc, char **argv, const char *name, const CU_TestInfo *tests)
 {
-    const char *why = NULL;
+    const char *reason = NULL;
     driver = argc > 1 ? argv[1] : NULL;
-    engine = th_crypto_new(driver, &why);
+    engine = th_crypto_new(driver, &reason);
     if (!engine) {
-        printf("skipped: %s\n", why);
+        printf("skipped: %s\n", reason);
         return SKIPPED;
     }
     int status = unit_run(name, tests);

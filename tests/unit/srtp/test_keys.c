@@ -4,10 +4,10 @@
 
 static void check_refused(struct th_session_config config, const char *cause)
 {
-    const char *why[2] = {"", ""};
-    CU_ASSERT_PTR_NULL(th_sender_new(&config, &why[0]));
-    CU_ASSERT_PTR_NULL(th_receiver_new(&config, &why[1]));
-    CU_ASSERT(strstr(why[0], cause) && strstr(why[1], cause));
+    const char *reason[2] = {"", ""};
+    CU_ASSERT_PTR_NULL(th_sender_new(&config, &reason[0]));
+    CU_ASSERT_PTR_NULL(th_receiver_new(&config, &reason[1]));
+    CU_ASSERT(strstr(reason[0], cause) && strstr(reason[1], cause));
 }
 
 #define CHECK_REFUSED(suite, member, value, cause)             \

@@ -84,8 +84,8 @@ static void field_cryptex_buffers(void)
     enum {
         LAYERS = 12
     };
-    const char *why = NULL;
-    struct th_crypto *crypto = th_crypto_new(driver, &why);
+    const char *reason = NULL;
+    struct th_crypto *crypto = th_crypto_new(driver, &reason);
     const struct th_id_set ids = {{0x02}};
     static struct th_layer layers[LAYERS];
     struct th_packet *wires[LAYERS][2];
@@ -192,8 +192,8 @@ static void each_packet_gets_cryptex_or_rfc6904_never_both(void)
 /* In place, through the batch, so that what a failure leaves behind can be seen. */
 static void elements_stay_encrypted_under_a_bad_tag(void)
 {
-    const char *why = NULL;
-    struct th_crypto *crypto = th_crypto_new(driver, &why);
+    const char *reason = NULL;
+    struct th_crypto *crypto = th_crypto_new(driver, &reason);
     for (size_t i = 0; i < 4; i++) {
         struct th_layer layer;
         struct th_batch batch;

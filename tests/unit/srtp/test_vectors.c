@@ -37,8 +37,8 @@ static bool is_hex(const uint8_t *bytes, const char *hex)
 
 static void rfc3711_key_derivation(void)
 {
-    const char *why = NULL;
-    struct th_crypto *crypto = th_crypto_new(driver, &why);
+    const char *reason = NULL;
+    struct th_crypto *crypto = th_crypto_new(driver, &reason);
     struct th_layer layer;
     th_layer_init(&layer, crypto, CM, from_hex(MASTER)->data);
     CU_ASSERT(is_hex(layer.salt, "30cbbc08863d8c85d49db34a9ae1 0000"));
@@ -96,8 +96,8 @@ static void check_rfc7714(struct th_crypto *crypto, const struct th_layer *layer
 
 static void rfc7714_packets(void)
 {
-    const char *why = NULL;
-    struct th_crypto *crypto = th_crypto_new(driver, &why);
+    const char *reason = NULL;
+    struct th_crypto *crypto = th_crypto_new(driver, &reason);
     json_t *file = load(TH_VECTORS "/rfc7714.json", 2);
     for (size_t i = 0; i < 2; i++) {
         const json_t *vector = json_array_get(json_object_get(file, "vectors"), i);
