@@ -123,14 +123,17 @@ static void check_delivery(struct peer_check *check, const struct th_peer_spec *
                  "one SSRC cannot bring a subscriber both media and RTX or FEC");
 }
 
+static const char *route_conflict(enum th_route_kind kind)
+{
+    if (kind == TH_ROUTE_EXACT)
+        return "too many peers have this address and this SSRC";
+    if (kind == TH_ROUTE_SSRC)
+        return "too many peers with no fixed address have this SSRC; give each a random one";
+    return "too many peers have neither a fixed address nor an SSRC; set rtcp_ssrc";
+}
+
 static void add_routes(struct peer_check *check, struct th_route_needs needs)
 {
-    static const char *const reasons[] = {
-        [TH_ROUTE_EXACT] = "too many peers have this address and this SSRC",
-        [TH_ROUTE_SSRC] =
-            "too many peers with no fixed address have this SSRC; give each a random one",
-        [TH_ROUTE_ANY] = "too many peers have neither a fixed address nor an SSRC; set rtcp_ssrc",
-    };
     for (const struct th_route_need *need = needs.items; need < needs.items + needs.count; need++) {
         /* An optional route cannot get its own peer refused, and is not counted here. */
         if (!need->required)
@@ -138,7 +141,7 @@ static void add_routes(struct peer_check *check, struct th_route_needs needs)
         struct resource_id id = {.kind = ROUTE, .room = ""};
         memcpy(id.words, need->key.words, sizeof(id.words));
         conflict(check, use(check, id, th_route_limit(need->kind)), "ambiguous_peer",
-                 reasons[need->kind]);
+                 route_conflict(need->kind));
     }
 }
 

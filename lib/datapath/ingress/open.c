@@ -39,8 +39,9 @@ void th_open_burst(struct th_ingress *ingress, struct th_arrival *arrivals, unsi
     }
     th_batch_open(&ingress->opens);
     for (const struct th_arrival *arrival = arrivals; arrival < arrivals + count; arrival++) {
-        if (arrival->status == TH_OK && th_unlikely(arrival->stream->observed))
-            th_prefetch_observed_state(arrival->stream, arrival->index + arrival->stream->offset);
+        const struct th_stream *stream = arrival->stream;
+        if (stream && th_unlikely(stream->observed) && arrival->status == TH_OK)
+            th_prefetch_observed_state(stream, arrival->index + stream->offset);
     }
     th_lookahead_start(&ingress->lookahead, arrivals, count);
 }

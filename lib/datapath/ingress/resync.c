@@ -90,13 +90,13 @@ static const struct th_layer *old_layer(const struct th_stream *stream)
     return stream->old_end && stream->peer->old_key ? &stream->peer->old_key->layer : NULL;
 }
 
-static void guess_old_index(struct guesses *guesses, const struct th_stream *stream, uint64_t index)
+static void guess_old_index(struct guesses *guesses, const struct th_stream *stream,
+                            const struct th_layer *old, uint64_t index)
 {
     if (stream->old_unused)
-        guess_index(guesses, stream, old_layer(stream), index);
+        guess_index(guesses, stream, old, index);
     else if (index + stream->old_offset < stream->old_end)
-        add_guess(guesses, stream,
-                  (struct guess){old_layer(stream), index, index + stream->old_offset});
+        add_guess(guesses, stream, (struct guess){old, index, index + stream->old_offset});
 }
 
 static uint64_t declared_index(const struct th_stream *stream, uint16_t seq)
@@ -109,6 +109,7 @@ static uint64_t declared_index(const struct th_stream *stream, uint16_t seq)
 static void make_guesses(struct guesses *guesses, const struct th_stream *stream, uint16_t seq)
 {
     const struct th_layer *current = &stream->peer->rx;
+    const struct th_layer *old = old_layer(stream);
     uint64_t declared = declared_index(stream, seq);
     uint64_t base = stream->started ? continuing(stream, stream->offset, seq) : declared;
     if (stream->same_key)
@@ -120,11 +121,11 @@ static void make_guesses(struct guesses *guesses, const struct th_stream *stream
     /* A new key may have started again and lost its first packets. AES-CM searches only upwards. */
     if (!stream->same_key && !current->gcm)
         guess_index(guesses, stream, current, declared + ROLLOVER);
-    if (old_layer(stream) && stream->old_unused) {
-        guess_old_index(guesses, stream, declared);
-        guess_old_index(guesses, stream, base);
-    } else if (old_layer(stream)) {
-        guess_old_index(guesses, stream, continuing(stream, stream->old_offset, seq));
+    if (old && stream->old_unused) {
+        guess_old_index(guesses, stream, old, declared);
+        guess_old_index(guesses, stream, old, base);
+    } else if (old) {
+        guess_old_index(guesses, stream, old, continuing(stream, stream->old_offset, seq));
     }
 }
 
@@ -152,7 +153,7 @@ static void search(struct th_ingress *ingress, struct guesses *guesses,
         guess_index(guesses, stream, current, index);
     else if (old && !stream->same_key &&
              find_rollover(ingress, old, arrival, from, scratch, &index))
-        guess_old_index(guesses, stream, index);
+        guess_old_index(guesses, stream, old, index);
 }
 
 /* Sets the stream's offset from the first packet that opens under a key, or after a restart. */

@@ -8,8 +8,8 @@
 #include "endpoint/rtp/outbound.h"
 
 #define REPORT_INTERVAL_US TH_US_PER_S
-#define SENDER_SILENCE_US (2 * REPORT_INTERVAL_US) /* RFC 3550 6.4: when a sender stops being one \
-                                                    */
+/* After this long without RTP, a sender stops being one (RFC 3550 6.4). */
+#define SENDER_SILENCE_US (2 * REPORT_INTERVAL_US)
 #define NTP_UNIX_EPOCH UINT64_C(2208988800)
 /*
  * This many report blocks fit the smallest MTU, with a CNAME, a reference time and SRTCP's trailer.
