@@ -3,7 +3,10 @@
 
 #include "rtp/extension.h"
 
+#define TH_URI_ABS_SEND_TIME "http://www.webrtc.org/experiments/rtp-hdrext/abs-send-time"
 #define TH_URI_AUDIO_LEVEL "urn:ietf:params:rtp-hdrext:ssrc-audio-level"
+#define TH_URI_DEPENDENCY \
+    "https://aomediacodec.github.io/av1-rtp-spec/#dependency-descriptor-rtp-header-extension"
 #define TH_URI_FRAME_MARKING "urn:ietf:params:rtp-hdrext:framemarking"
 #define TH_URI_MID "urn:ietf:params:rtp-hdrext:sdes:mid"
 #define TH_URI_TWCC "http://www.ietf.org/id/draft-holmer-rmcat-transport-wide-cc-extensions-01"

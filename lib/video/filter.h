@@ -1,0 +1,24 @@
+/* Thins one RTP stream to a decode target, and changes that only where the decoder can follow. */
+#pragma once
+
+#include "video/frame_info.h"
+
+struct th_layer_filter {
+    struct th_decode_target current;
+    struct th_decode_target wanted; /* the owner may set it at any time */
+};
+
+/*
+ * Whether the packet is sent. `starts_picture` is set for the first packet of a picture, if it has
+ * come in order, and `in_order` if no later packet has come before it. A packet that is not `known`
+ * is always sent.
+ */
+bool th_layer_filter_passes(struct th_layer_filter *filter, const struct th_frame_info *info,
+                            bool in_order, bool starts_picture);
+
+/* Whether a packet that passed ends its picture for this receiver, and so needs the marker. */
+static inline bool th_layer_filter_ends_picture(const struct th_layer_filter *filter,
+                                                const struct th_frame_info *info)
+{
+    return info->end && info->spatial == filter->current.spatial;
+}
