@@ -9,6 +9,8 @@
     "https://aomediacodec.github.io/av1-rtp-spec/#dependency-descriptor-rtp-header-extension"
 #define TH_URI_FRAME_MARKING "urn:ietf:params:rtp-hdrext:framemarking"
 #define TH_URI_MID "urn:ietf:params:rtp-hdrext:sdes:mid"
+#define TH_URI_REPAIRED_RID "urn:ietf:params:rtp-hdrext:sdes:repaired-rtp-stream-id"
+#define TH_URI_RID "urn:ietf:params:rtp-hdrext:sdes:rtp-stream-id"
 #define TH_URI_TWCC "http://www.ietf.org/id/draft-holmer-rmcat-transport-wide-cc-extensions-01"
 
 static inline bool th_element_find(const uint8_t *rtp, size_t header_len, uint8_t id,

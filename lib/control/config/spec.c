@@ -88,7 +88,8 @@ static bool names_ssrc(const struct th_peer_spec *spec, uint32_t ssrc)
     for (const struct th_stream_spec *s = spec->streams; s < spec->streams + spec->stream_count;
          s++)
         if (s->ssrc == ssrc || (s->rtx.present && s->rtx.ssrc == ssrc) ||
-            (s->fec.present && s->fec.ssrc == ssrc))
+            (s->fec.present && s->fec.ssrc == ssrc) ||
+            (s->simulcast.mergeable && s->simulcast.merged_ssrc == ssrc))
             return true;
     const struct th_subscription_spec *found = th_peer_spec_subscription(spec, ssrc);
     return found && !found->excluded;

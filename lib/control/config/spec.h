@@ -43,6 +43,7 @@ struct th_peer_spec {
     struct th_address address; /* if unset, it is learned */
     bool roaming;              /* the address may move; by default only if it is left out */
     bool ekt;
+    bool adaptive;           /* its video is fitted to an estimate of the path to it */
     bool relay;              /* another relay: it gets every speaker and layer */
     bool extmap_allow_mixed; /* it takes the two-byte form; true by default */
     bool has_extensions;     /* `extensions` was given, even if empty */

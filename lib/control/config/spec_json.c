@@ -92,6 +92,15 @@ static void set_feedback(json_t **object, uint8_t kinds, uint8_t fallback)
     set(object, "feedback", list);
 }
 
+static json_t *simulcast_json(const struct th_stream_spec *stream)
+{
+    json_t *json =
+        json_pack("{si si}", "group", stream->simulcast.group, "layer", stream->simulcast.layer);
+    if (stream->simulcast.mergeable)
+        set(&json, "merged_ssrc", json_integer(stream->simulcast.merged_ssrc));
+    return json;
+}
+
 static json_t *stream_json(const struct th_stream_spec *stream, uint8_t peer_feedback)
 {
     json_t *json = with_ssrc(stream->ssrc);
@@ -102,10 +111,10 @@ static json_t *stream_json(const struct th_stream_spec *stream, uint8_t peer_fee
     set_number(&json, "source", stream->source, 0);
     set_bool(&json, "nack", stream->nack, stream->kind == TH_KIND_VIDEO || stream->rtx.present);
     set_feedback(&json, stream->feedback, peer_feedback);
+    if (stream->codec)
+        set(&json, "codec", json_string(TH_CODEC_NAMES[stream->codec - 1]));
     if (stream->simulcast.present)
-        set(&json, "simulcast",
-            json_pack("{si si}", "group", stream->simulcast.group, "layer",
-                      stream->simulcast.layer));
+        set(&json, "simulcast", simulcast_json(stream));
     set_repair(&json, &stream->rtx, &stream->fec);
     return json;
 }
@@ -126,6 +135,7 @@ static json_t *subscription_json(const struct th_subscription_spec *subscription
     set_repair(&json, &options->rtx, &options->fec);
     set_number(&json, "max_layer", options->max_layer, TH_LAYER_MAX);
     set_number(&json, "max_temporal_layer", options->max_temporal_layer, TH_LAYER_MAX);
+    set_number(&json, "priority", options->priority, 0);
     if (options->mid[0])
         set(&json, "mid", json_string(options->mid));
     return json;
@@ -197,6 +207,7 @@ json_t *th_peer_spec_to_json(const struct th_peer_spec *spec, bool with_keys)
     }
     set_extensions(&json, spec);
     set_bool(&json, "ekt", spec->ekt, false);
+    set_bool(&json, "adaptive", spec->adaptive, false);
     set_bool(&json, "relay", spec->relay, false);
     set_number(&json, "max_layer", spec->max_layer, TH_LAYER_MAX);
     if (spec->has_rtcp_ssrc)

@@ -94,6 +94,10 @@ static void read_address(struct th_peer_spec *draft, const struct th_value *peer
 static void read_settings(struct th_peer_spec *draft, const struct th_value *peer)
 {
     draft->relay = th_value_bool(th_value_member(peer, "relay"), false);
+    draft->adaptive = th_value_bool(th_value_member(peer, "adaptive"), false);
+    if (draft->adaptive && draft->relay)
+        th_value_fail(th_value_member(peer, "adaptive"),
+                      "cannot be used with \"relay\", which asks for every layer");
     draft->extmap_allow_mixed = th_value_bool(th_value_member(peer, "extmap_allow_mixed"), true);
     draft->max_layer = th_value_layer(th_value_member(peer, "max_layer"));
     draft->feedback = th_value_feedback(th_value_member(peer, "feedback"), TH_FEEDBACK_ALL);
@@ -204,7 +208,7 @@ int th_peer_spec_parse(struct th_peer_spec **spec, const json_t *json, struct th
                                    "overrides", "exclude", "cryptex", "encrypted_extensions",
                                    "extensions", "extmap_allow_mixed", "ekt", "roaming", "relay",
                                    "max_layer", "rtcp_ssrc", "relay_ssrc", "idle_timeout",
-                                   "feedback", "learn_ssrcs", "rtcp_port", "state"));
+                                   "feedback", "learn_ssrcs", "rtcp_port", "adaptive", "state"));
     struct th_extension_spec extensions[TH_EXTENSIONS_MAX];
     struct th_peer_spec draft;
     memset(&draft, 0, sizeof(draft));

@@ -76,12 +76,15 @@ static void read_fec(struct th_fec_spec *fec, struct th_value value, bool has_bl
 
 static void read_simulcast(struct th_stream_spec *spec, struct th_value value)
 {
-    if (!th_value_object(value, TH_NAMES("group", "layer")))
+    if (!th_value_object(value, TH_NAMES("group", "layer", "merged_ssrc")))
         return;
     spec->simulcast.present = true;
     spec->simulcast.group =
         (uint16_t)th_value_number(th_value_member(&value, "group"), 0, UINT16_MAX, 0);
     spec->simulcast.layer = th_value_layer(th_value_required(&value, "layer"));
+    struct th_value merged_ssrc = th_value_member(&value, "merged_ssrc");
+    spec->simulcast.mergeable = th_value_present(merged_ssrc);
+    spec->simulcast.merged_ssrc = th_value_ssrc(merged_ssrc);
 }
 
 uint8_t th_value_feedback(struct th_value list, uint8_t fallback)
@@ -96,11 +99,13 @@ void th_stream_spec_read(struct th_stream_spec *spec, struct th_value value, uin
 {
     static const uint32_t clock_rates[] = {[TH_KIND_AUDIO] = 48000, [TH_KIND_VIDEO] = 90000};
     if (!th_value_object(value, TH_NAMES("ssrc", "roc", "kind", "clock_rate", "source", "nack",
-                                         "feedback", "simulcast", "rtx", "fec")))
+                                         "feedback", "simulcast", "rtx", "fec", "codec")))
         return;
     spec->ssrc = th_value_ssrc(th_value_required(&value, "ssrc"));
     spec->roc = th_value_number(th_value_member(&value, "roc"), 0, UINT32_MAX, 0);
     spec->kind = (uint8_t)(1 + th_value_choice(th_value_member(&value, "kind"), TH_KIND_NAMES, -1));
+    spec->codec =
+        (uint8_t)(1 + th_value_choice(th_value_member(&value, "codec"), TH_CODEC_NAMES, -1));
     spec->clock_rate = th_value_number(th_value_member(&value, "clock_rate"), 1, UINT32_MAX,
                                        clock_rates[spec->kind]);
     spec->source = (uint16_t)th_value_number(th_value_member(&value, "source"), 0, UINT16_MAX, 0);
@@ -133,10 +138,12 @@ static struct th_subscription_options *read_options(struct th_value value)
     read_fec(&options.fec, th_value_member(&value, "fec"), true);
     options.max_layer = th_value_layer(th_value_member(&value, "max_layer"));
     options.max_temporal_layer = th_value_layer(th_value_member(&value, "max_temporal_layer"));
+    options.priority =
+        (uint8_t)th_value_number(th_value_member(&value, "priority"), 0, UINT8_MAX, 0);
     read_mid(options.mid, th_value_member(&value, "mid"));
     if (!options.payload_types.count && !options.rtx.present && !options.fec.present &&
         options.max_layer == TH_LAYER_MAX && options.max_temporal_layer == TH_LAYER_MAX &&
-        !options.mid[0])
+        !options.priority && !options.mid[0])
         return NULL;
     struct th_subscription_options *copy = malloc(sizeof(options));
     if (!copy) {
@@ -149,8 +156,9 @@ static struct th_subscription_options *read_options(struct th_value value)
 void th_subscription_spec_read(struct th_subscription_spec *spec, struct th_value value,
                                const uint32_t *ssrc)
 {
-    if (!th_value_object(value, TH_NAMES("ssrc", "payload_types", "marker", "paused", "first_seq",
-                                         "rtx", "fec", "max_layer", "max_temporal_layer", "mid")))
+    if (!th_value_object(value,
+                         TH_NAMES("ssrc", "payload_types", "marker", "paused", "first_seq", "rtx",
+                                  "fec", "max_layer", "max_temporal_layer", "mid", "priority")))
         return;
     if (ssrc) {
         struct th_value given = th_value_member(&value, "ssrc");
@@ -205,9 +213,26 @@ static size_t list_repair_ssrcs(uint32_t *ssrcs, const struct th_rtx_spec *rtx,
     return count;
 }
 
+/* Returns whether the stream is the first of its group, and has a merged SSRC. */
+static bool check_merged_ssrc(const struct th_peer_spec *peer, const struct th_stream_spec *stream,
+                              struct th_value value)
+{
+    const struct th_stream_spec *first = peer->streams;
+    while (!first->simulcast.present || first->simulcast.group != stream->simulcast.group)
+        first++;
+    if (first->simulcast.mergeable != stream->simulcast.mergeable ||
+        first->simulcast.merged_ssrc != stream->simulcast.merged_ssrc)
+        th_value_fail(value, "the layers of simulcast group %u differ in their merged_ssrc",
+                      stream->simulcast.group);
+    if (stream->simulcast.mergeable && th_suite_is_double(peer->suite))
+        th_value_fail(value, "merged_ssrc needs a single suite, since the inner layer of a double "
+                             "one authenticates the SSRC");
+    return first == stream && stream->simulcast.mergeable;
+}
+
 void th_streams_check(const struct th_peer_spec *peer, struct th_value value)
 {
-    uint32_t ssrcs[SSRCS_PER_STREAM * TH_PUBLISH_MAX];
+    uint32_t ssrcs[(SSRCS_PER_STREAM + 1) * TH_PUBLISH_MAX];
     uint32_t layers[TH_PUBLISH_MAX];
     size_t ssrc_count = 0;
     size_t layer_count = 0;
@@ -215,9 +240,11 @@ void th_streams_check(const struct th_peer_spec *peer, struct th_value value)
         const struct th_stream_spec *stream = &peer->streams[i];
         ssrcs[ssrc_count++] = stream->ssrc;
         ssrc_count += list_repair_ssrcs(ssrcs + ssrc_count, &stream->rtx, &stream->fec);
-        if (stream->simulcast.present)
-            layers[layer_count++] =
-                (uint32_t)stream->simulcast.group << 8 | stream->simulcast.layer;
+        if (!stream->simulcast.present)
+            continue;
+        layers[layer_count++] = (uint32_t)stream->simulcast.group << 8 | stream->simulcast.layer;
+        if (check_merged_ssrc(peer, stream, value))
+            ssrcs[ssrc_count++] = stream->simulcast.merged_ssrc;
     }
     refuse_repeated_ssrc(ssrcs, ssrc_count, value);
     const uint32_t *repeat = find_repeat(layers, layer_count);

@@ -6,8 +6,9 @@
 
 #define TH_FEC_BLOCK_DEFAULT 10
 
-/* These names are in the order of their enums. Streams of TH_KIND_UNKNOWN have no `kind`. */
+/* These names are in the order of their enums. An unknown kind or codec has no name. */
 #define TH_KIND_NAMES TH_NAMES("audio", "video")
+#define TH_CODEC_NAMES TH_NAMES("vp8", "vp9", "h264", "av1")
 #define TH_MARKER_NAMES TH_NAMES("keep", "set", "clear")
 #define TH_FEEDBACK_NAMES TH_NAMES("nack", "pli", "fir", "transport-cc")
 #define TH_CRYPTEX_NAMES TH_NAMES("off", "on", "required")

@@ -51,6 +51,15 @@ void th_extmap_release(const struct th_extmap *extmap)
     }
 }
 
+static uint8_t id_of(const struct th_peer_spec *spec, const char *uri)
+{
+    for (uint32_t i = 0; i < spec->extension_count; i++) {
+        if (strcmp(spec->extensions[i].uri, uri) == 0)
+            return spec->extensions[i].id;
+    }
+    return 0;
+}
+
 void th_plan_extensions(struct th_table_change *change)
 {
     const struct th_peer_spec *spec = change->request.spec;
@@ -62,15 +71,17 @@ void th_plan_extensions(struct th_table_change *change)
         const struct th_extension_spec *extension = &spec->extensions[map.count];
         map.ids[map.count] = extension->id;
         map.uris[map.count] = digest(extension->uri);
-        if (strcmp(extension->uri, TH_URI_TWCC) == 0)
-            update->ids.twcc = extension->id;
-        else if (strcmp(extension->uri, TH_URI_MID) == 0)
-            update->ids.mid = extension->id;
-        else if (strcmp(extension->uri, TH_URI_AUDIO_LEVEL) == 0)
-            update->ids.audio_level = extension->id;
-        else if (strcmp(extension->uri, TH_URI_FRAME_MARKING) == 0)
-            update->ids.frame_marking = extension->id;
     }
+    update->ids = (struct th_known_ids){
+        .twcc = id_of(spec, TH_URI_TWCC),
+        .mid = id_of(spec, TH_URI_MID),
+        .audio_level = id_of(spec, TH_URI_AUDIO_LEVEL),
+        .frame_marking = id_of(spec, TH_URI_FRAME_MARKING),
+        .dependency = id_of(spec, TH_URI_DEPENDENCY),
+        .send_time = id_of(spec, TH_URI_ABS_SEND_TIME),
+        .rid = id_of(spec, TH_URI_RID),
+        .repaired_rid = id_of(spec, TH_URI_REPAIRED_RID),
+    };
     update->extmap = share(change, &map);
     unsigned feedback = 0;
     for (uint32_t i = 0; i < spec->stream_count; i++)

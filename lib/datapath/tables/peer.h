@@ -28,6 +28,10 @@ struct th_known_ids {
     uint8_t mid;
     uint8_t audio_level;
     uint8_t frame_marking;
+    uint8_t dependency;
+    uint8_t send_time;
+    uint8_t rid;
+    uint8_t repaired_rid;
 };
 
 /* SSRCs that opened under a peer's key but are not its streams, the latest last. */

@@ -58,11 +58,14 @@ struct th_stream_spec {
     uint8_t kind;        /* enum th_kind */
     bool nack;           /* keep a history and ask for gaps; by default for video and with rtx */
     uint8_t feedback;    /* enum th_feedback; by default the peer's */
+    uint8_t codec;       /* enum th_codec */
     bool learned;        /* not declared, but taken on under `learn_ssrcs` */
     struct {
         bool present;
         uint8_t layer; /* unique within the peer's group; higher is better */
         uint16_t group;
+        bool mergeable;       /* `merged_ssrc` is given */
+        uint32_t merged_ssrc; /* under which a subscriber gets the group as one stream */
     } simulcast;
     struct th_rtx_spec rtx;
     struct th_fec_spec fec;
@@ -81,6 +84,7 @@ struct th_subscription_options {
     struct th_fec_spec fec;
     uint8_t max_layer; /* caps this SSRC's whole simulcast group for this subscriber */
     uint8_t max_temporal_layer;
+    uint8_t priority;
     char mid[TH_MID_MAX + 1]; /* written as the MID extension, if the peer declares that */
 };
 
