@@ -23,9 +23,8 @@ def pytest_outcomes(report: Path) -> Iterator[str]:
 
 
 def meson_outcomes(logs: Path) -> Iterator[str]:
-    if not (logs / "testlog.json").exists():
-        return
-    for line in (logs / "testlog.json").read_text().splitlines():
+    for line in (line for log in logs.glob("testlog*.json")
+                 for line in log.read_text().splitlines()):
         test = json.loads(line)
         outcome = MESON_OUTCOMES.get(test["result"], "failed")
         report = logs / f"{test['name'].split(' / ')[-1]}.pytest.xml"
