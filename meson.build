@@ -26,6 +26,7 @@ relay_sources = []   # the relay, without main()
 relay_deps = [dpdk, libssl, libevent, jansson, libyaml, threads]
 
 subdir('lib/rtp')
+subdir('lib/video')
 subdir('lib/srtp')
 subdir('lib/sdp')
 subdir('drivers/crypto')

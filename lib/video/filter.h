@@ -6,12 +6,16 @@
 struct th_layer_filter {
     struct th_decode_target current;
     struct th_decode_target wanted; /* the owner may set it at any time */
+    uint8_t abandoned; /* a bit for each lower spatial layer that was left out since the keyframe */
 };
 
 /*
  * Whether the packet is sent. `starts_picture` is set for the first packet of a picture, if it has
  * come in order, and `in_order` if no later packet has come before it. A packet that is not `known`
  * is always sent.
+ *
+ * While `current.spatial` is not `wanted.spatial`, the move may need a keyframe. The two also come
+ * apart when a K-SVC sender stops the layer that served a higher `wanted`.
  */
 bool th_layer_filter_passes(struct th_layer_filter *filter, const struct th_frame_info *info,
                             bool in_order, bool starts_picture);

@@ -37,11 +37,15 @@ struct th_frame_info {
     uint8_t temporal;
     uint8_t needed_by; /* a bit for each spatial layer whose receivers need the frame */
     /*
-     * A th_decode_target_bit for each target that a receiver of this frame can go on to decode. Only
-     * the Dependency Descriptor tells of targets in other spatial layers than the receiver's own.
+     * A th_decode_target_bit for each target that a receiver of this frame can go on to decode.
+     * Only the Dependency Descriptor tells of targets in other spatial layers than the receiver's
+     * own.
      */
     uint32_t switch_to;
     bool switches_spatial;
+    bool from_marking; /* frame marking tells of no switch points, so the filter assumes them */
+    uint8_t
+        top_spatial; /* the highest layer that the sender makes; targets above it stand for it */
 };
 
 /* The counters that a decoder expects to run on, and where in the packet they stand. */

@@ -5,16 +5,37 @@
 
 #include "video/frame_info.h"
 
+/* A rate is the mean of this many windows, each of half a second or a little more. */
+#define TH_METER_WINDOWS 4
+
+struct th_metered_layer {
+    uint64_t seen_at; /* its last frame, or that of a higher temporal layer */
+    uint32_t bytes;   /* in the open window, with what it needs of lower spatial ones */
+    uint32_t rates[TH_METER_WINDOWS]; /* of the whole target, the newest first */
+    uint16_t gap_ms;                  /* the longest recent time between its frames */
+    int8_t windows; /* how many `rates` hold; -1 if it missed the open one's start */
+    bool started;
+};
+
 /* Valid when zeroed. Times are in microseconds. */
 struct th_layer_meter {
-    uint8_t unused;
+    struct th_metered_layer layers[TH_SPATIAL_LAYERS][TH_TEMPORAL_LAYERS];
+    uint64_t opened_at;
+    uint64_t known_until; /* till then, a packet that is not `known` shows no layer to flow */
+    uint16_t pictures[TH_TEMPORAL_LAYERS];   /* in the open window, up to each layer */
+    uint32_t millihertz[TH_TEMPORAL_LAYERS]; /* the same, smoothed */
+    bool open;
+    bool in_first_cycle; /* the open window has had only one picture of the base temporal layer */
 };
 
 /* `size` is the packet's on the wire. One that is not `known` counts for every target. */
 void th_layer_meter_add(struct th_layer_meter *meter, const struct th_frame_info *info,
                         bool starts_picture, size_t size, uint64_t now);
 
-/* Bits a second; 0 if the target's own spatial and temporal layer is not flowing, or too new. */
+/*
+ * Bits a second; 0 if the target's own spatial and temporal layer is not flowing, or too new. A
+ * layer flows for 1.2 s after a frame, or for three of its recent gaps between frames, up to 10 s.
+ */
 uint32_t th_layer_meter_rate(const struct th_layer_meter *meter, struct th_decode_target target,
                              uint64_t now);
 /* Pictures a second, up to this temporal layer. */

@@ -22,9 +22,25 @@ struct th_source_clock {
     uint32_t rtp_timestamp;
 };
 
+/* One of the frame counters, as the receiver sees it. */
+struct th_spliced_counter {
+    uint16_t newest;
+    bool sent;
+    bool stale; /* its offset is still that of the source before */
+};
+
 /* Valid when zeroed. The first source passes unchanged. */
 struct th_splice {
     struct th_rewrite offsets; /* for the newest packet */
+    bool started;
+    bool leaves_gap; /* the last switch was not at a keyframe */
+    struct th_spliced_counter picture_id, frame_number, tl0_index;
+    uint32_t timestamp; /* the newest that was sent */
+    uint64_t timestamp_at;
+    /* The source's newest picture, sent or not. Bit n tells that the nth before it was left out. */
+    uint64_t left_out;
+    uint32_t source_timestamp;
+    uint16_t source_picture_id;
 };
 
 /*
@@ -40,8 +56,9 @@ void th_splice_switch(struct th_splice *splice, const struct th_frame_ids *first
 void th_splice_skip(struct th_splice *splice, const struct th_frame_ids *ids);
 
 /*
- * Gives the offsets for a packet that is sent, also for a late one. False if it belongs to a picture
- * that was left out or is too old to tell, so that it has no picture id to go by.
+ * Gives the offsets for a packet that is sent, also for a late one. False if it belongs to a
+ * picture that was left out or is too old to tell, so that it has no picture id to go by. Only ids
+ * that close gaps can fail so, and those are remembered for 64 pictures.
  */
 bool th_splice_next(struct th_splice *splice, const struct th_frame_ids *ids, uint64_t now,
                     struct th_rewrite *rewrite);
