@@ -41,6 +41,7 @@ subdir('include')
 subdir('lib/text')
 subdir('lib/endpoint')
 
+subdir('lib/congestion')
 subdir('lib/net')
 subdir('drivers/port')
 subdir('lib/datapath')

@@ -5,47 +5,41 @@
  */
 #pragma once
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
-
-#define TH_LADDER_STEPS 16
-#define TH_STEP_PAUSED (-1)
+#include "congestion/allocator.h"
+#include "congestion/fallback.h"
+#include "congestion/pacer.h"
+#include "congestion/prober.h"
 
 enum th_traffic {
     TH_TRAFFIC_FIXED, /* audio, RTCP and all else that is never held back */
     TH_TRAFFIC_VIDEO,
     TH_TRAFFIC_REPAIR, /* retransmissions and FEC */
     TH_TRAFFIC_PROBE,
+    TH_TRAFFIC_KINDS,
 };
 
-/* What transport-wide feedback says of one packet. Numbers rise, with gaps where feedback is lost. */
-struct th_ack {
-    uint64_t sent;   /* to within 64 microseconds */
-    int64_t arrival; /* if received; on the peer's clock */
-    uint16_t number;
-    uint16_t size;
-    bool received;
-};
-
-/* What the allocator remembers of one video between calls. Valid when zeroed. */
-struct th_ladder_history {
-    uint64_t changed_at;
-};
-
-/* The rates at which one video can be sent, from the worst picture to the best. */
-struct th_ladder {
-    uint32_t rates[TH_LADDER_STEPS]; /* 0 if not measured yet, which only the first may be */
-    uint8_t count;                   /* at least 1 */
-    int8_t step;                     /* in force; the allocator writes its choice here */
-    uint8_t priority;                /* higher is served first */
-    uint8_t rank;                    /* within a priority, lower is served first */
-    struct th_ladder_history *history;
-};
-
-/* Valid when zeroed. */
+/* Valid when zeroed. What each packet touches comes first. */
 struct th_controller {
-    uint8_t unused;
+    struct th_pacer pacer;
+    uint32_t bytes[TH_TRAFFIC_KINDS]; /* since the rates were last measured */
+    uint64_t unanswered_since;        /* the first video or probe since the last feedback */
+    uint32_t unanswered;              /* how many there were */
+    uint32_t lag;                     /* from sending a packet to its feedback */
+    struct th_prober prober;
+    struct th_timeline timeline;
+
+    struct th_estimate estimate;
+    struct th_estimator estimator;
+    struct th_fallback fallback;
+    uint32_t rates[TH_TRAFFIC_KINDS];
+    uint32_t usage; /* the rate of the chosen steps, with audio and repairs */
+    int64_t read;   /* the last slot that the estimator has taken */
+    uint64_t started_at;
+    uint64_t measured_at;
+    uint64_t acked_at;
+    uint64_t congested_at;
+    uint64_t allocation_time;
+    bool has_acks; /* in the message that is being read */
 };
 
 /* For every packet that leaves for the peer. */
@@ -73,5 +67,6 @@ void th_controller_allocate(struct th_controller *controller, struct th_ladder *
 uint64_t th_controller_send_time(const struct th_controller *controller, size_t queued,
                                  uint64_t now);
 bool th_controller_may_repair(const struct th_controller *controller, size_t size, uint64_t now);
-/* When the next padding packet is due, or UINT64_MAX. Ask again after each packet and allocation. */
+/* When the next padding packet is due, or UINT64_MAX. Ask again after each packet and allocation.
+ */
 uint64_t th_controller_probe_time(const struct th_controller *controller, uint64_t now);

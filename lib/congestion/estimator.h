@@ -1,0 +1,32 @@
+/*
+ * Estimates the path from transport-wide feedback. While a queue stands at the bottleneck, the rate
+ * of arrival is the rate of the path. At other times the path has at least what it carried.
+ */
+#pragma once
+
+#include "congestion/estimate.h"
+#include "congestion/queue.h"
+
+/* A shaper's token bucket lets about this many bytes through at any speed. */
+#define TH_BURST_BYTES 10000
+/* The shortest window from which the estimate rises. */
+#define TH_CARRIED_SLOTS 8
+
+/* Valid when zeroed. */
+struct th_estimator {
+    struct th_queue queue;
+    int64_t recovered;    /* the slot in which the last congestion ended */
+    int64_t shared_until; /* slot; until then another flow is taken to keep the queue filled */
+    int32_t own_delay;    /* the part of the queue that the estimate and our sending explain */
+    uint8_t unexplained;  /* slots in a row with a queue that they do not explain */
+};
+
+static inline bool th_estimator_is_shared(const struct th_estimator *estimator)
+{
+    return estimator->queue.slot < estimator->shared_until;
+}
+
+/* Takes each slot once its feedback is whole. Congestion up to slot `probed` is a probe's doing. */
+void th_estimator_read(struct th_estimator *estimator, struct th_estimate *estimate,
+                       const struct th_timeline *timeline, int64_t slot, int64_t probed,
+                       uint64_t now);

@@ -1,0 +1,35 @@
+/* Spreads bursts of video over time, and keeps repairs within their share. */
+#pragma once
+
+#include "congestion/estimate.h"
+
+/* Valid when zeroed, and then holds nothing back. */
+struct th_pacer {
+    uint64_t paid_until;   /* when all that was sent would have left at the pacing rate */
+    uint64_t repair_until; /* the same for repairs, at their share of it */
+    uint32_t byte_time;    /* at the pacing rate, in 1/65536 microseconds; 0 for no pacing */
+    uint32_t repair_byte_time;
+};
+
+/* `usage` is the rate of all that was chosen to be sent. */
+void th_pacer_set(struct th_pacer *pacer, const struct th_estimate *estimate, int64_t usage,
+                  uint64_t now);
+
+/* The debt is bounded, or a fall of the rate would hold video back for the sake of the past. */
+#define TH_PACER_DEBT_MAX TH_MS(250)
+
+static inline uint64_t th_pacer_pay(uint64_t until, size_t size, uint32_t byte_time, uint64_t now)
+{
+    until = (until > now ? until : now) + (size * byte_time >> 16);
+    return until < now + TH_PACER_DEBT_MAX ? until : now + TH_PACER_DEBT_MAX;
+}
+
+static inline void th_pacer_sent(struct th_pacer *pacer, size_t size, bool repair, uint64_t now)
+{
+    pacer->paid_until = th_pacer_pay(pacer->paid_until, size, pacer->byte_time, now);
+    if (repair)
+        pacer->repair_until = th_pacer_pay(pacer->repair_until, size, pacer->repair_byte_time, now);
+}
+
+uint64_t th_pacer_send_time(const struct th_pacer *pacer, size_t queued, uint64_t now);
+bool th_pacer_may_repair(const struct th_pacer *pacer, size_t size, uint64_t now);

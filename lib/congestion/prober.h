@@ -1,0 +1,63 @@
+/*
+ * Looks for room on the path. A probe fills what is sent up to a rate with padding, and raises that
+ * rate as feedback confirms it, until the goal is reached or a queue forms.
+ */
+#pragma once
+
+#include "congestion/estimator.h"
+
+enum th_probe_state {
+    TH_PROBE_IDLE,
+    TH_PROBE_SENDING,
+    TH_PROBE_DRAINING, /* the path is full, and the queue's whole life will give its rate */
+};
+
+/* Valid when zeroed. */
+struct th_prober {
+    uint64_t paid_until;    /* when all that was sent would have left at the probe's rate */
+    uint64_t padding_until; /* the same for padding alone, at the most that is allowed at once */
+    uint64_t budget_until;  /* and at the most that is allowed in the long run */
+    uint64_t changed_at;    /* of the state */
+    uint64_t gained_at;     /* when the level last rose */
+    int64_t first_slot;
+    int64_t last_slot; /* whose queue the probe answers for */
+    int64_t busy_since;
+    uint32_t rate;
+    uint32_t goal;
+    uint32_t level;  /* what the path has carried in this probe */
+    uint32_t usage;  /* what was being sent before it */
+    uint32_t before; /* the estimate before it, if that was a limit */
+    uint8_t state;
+    uint8_t failures; /* in a row */
+};
+
+void th_prober_pay(struct th_prober *prober, size_t size, bool padding, uint64_t now);
+
+static inline void th_prober_sent(struct th_prober *prober, size_t size, bool padding, uint64_t now)
+{
+    if (prober->state == TH_PROBE_SENDING || padding)
+        th_prober_pay(prober, size, padding, now);
+}
+
+/* When the next padding packet is due, or UINT64_MAX. */
+uint64_t th_prober_time(const struct th_prober *prober);
+
+bool th_prober_is_due(const struct th_prober *prober, uint64_t now);
+void th_prober_start(struct th_prober *prober, const struct th_estimate *estimate, int64_t usage,
+                     int64_t goal, uint64_t now);
+/* Ends any probe. The next waits longer after each that found no room. */
+void th_prober_stop(struct th_prober *prober, bool found_room, uint64_t now);
+
+/* Takes each slot after the estimator has. */
+void th_prober_read(struct th_prober *prober, struct th_estimate *estimate,
+                    const struct th_queue *queue, const struct th_timeline *timeline, int64_t slot,
+                    uint64_t now);
+/* Without transport-wide feedback, takes the rate that a report has not complained of. */
+void th_prober_carried(struct th_prober *prober, int64_t rate, uint64_t now);
+
+/*
+ * Sets the probe's rate, or ends it. `lag` is how long feedback takes. With `hold` a queue may be
+ * forming, and `ceiling` is the most that the peer allows.
+ */
+void th_prober_steer(struct th_prober *prober, const struct th_estimate *estimate, int64_t lag,
+                     bool hold, int64_t ceiling, uint64_t now);

@@ -1,0 +1,47 @@
+#include "congestion/queue.h"
+
+/* The base creeps up by 1,000 parts in a million, which is more than two clocks drift apart. */
+#define DRIFT_PER_SLOT (TH_SLOT / 1000)
+/* Wireless links and busy receivers add this much with no queue at all. */
+#define NOISE_MIN TH_MS(10)
+/* One stall of the receiver must not hide a queue for long. */
+#define JITTER_STEP_MAX TH_MS(40)
+#define JITTER_SLOTS 32
+
+void th_queue_read(struct th_queue *queue, const struct th_slot *slot, int64_t number)
+{
+    if (!queue->slot)
+        queue->base = slot->delay;
+    else
+        queue->base += th_least(number - queue->slot, 1000) * DRIFT_PER_SLOT;
+    queue->slot = number;
+
+    if (th_queue_above_base(queue, slot->delay) < 0)
+        queue->base = slot->delay;
+    int64_t delay = th_queue_above_base(queue, slot->delay);
+
+    /* A queue that lasts is no jitter, so only the first slots of one count. */
+    if (!queue->busy_since || number - queue->busy_since <= 2) {
+        int64_t step =
+            th_least(th_most(delay - queue->delay, queue->delay - delay), JITTER_STEP_MAX);
+        queue->jitter += (step - queue->jitter) / JITTER_SLOTS;
+    }
+    queue->delay = delay;
+
+    if (delay <= th_queue_noise(queue))
+        queue->busy_since = 0;
+    else if (!queue->busy_since)
+        queue->busy_since = number;
+}
+
+int64_t th_queue_noise(const struct th_queue *queue)
+{
+    return NOISE_MIN + 2 * queue->jitter;
+}
+
+void th_queue_rebase(struct th_queue *queue)
+{
+    queue->base += queue->delay;
+    queue->delay = 0;
+    queue->busy_since = 0;
+}

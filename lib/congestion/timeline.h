@@ -1,0 +1,75 @@
+/*
+ * What was sent in each 50 ms of the last three seconds, and what feedback said of it. Bytes are
+ * counted as they leave, so a rate holds although feedback is lost or some packets have no number.
+ */
+#pragma once
+
+#include "congestion/units.h"
+
+/* A slot is longer than a frame, so its least delay is that of a packet which led a burst. */
+#define TH_SLOT TH_MS(50)
+#define TH_SLOTS 60
+
+/* What transport-wide feedback says of one packet. Numbers rise, with gaps where feedback is lost.
+ */
+struct th_ack {
+    uint64_t sent;   /* to within 64 microseconds */
+    int64_t arrival; /* if received; on the peer's clock */
+    uint16_t number;
+    uint16_t size;
+    bool received;
+};
+
+/* Times on the peer's clock are kept modulo 2^32, and only their differences are used. */
+struct th_slot {
+    uint32_t bytes;
+    uint32_t lost_bytes;
+    uint32_t arrival; /* of the last packet */
+    uint32_t delay;   /* the least of any packet, plus the offset between the clocks */
+    uint16_t received;
+    uint16_t lost;
+};
+
+/* A slot's number is its time divided by TH_SLOT. Valid when zeroed. */
+struct th_timeline {
+    int64_t newest;
+    int64_t acked; /* the last slot with feedback, which may still get more */
+    uint16_t next_number;
+    struct th_slot slots[TH_SLOTS];
+};
+
+/* The sum of some slots. */
+struct th_window {
+    int64_t sent;      /* rate */
+    int64_t delivered; /* rate, or 0 if too little is known */
+    int64_t duration;  /* over which that was delivered */
+    int64_t rise;      /* of the delay, from the first slot to the last */
+    uint32_t least_delay;
+    unsigned samples; /* slots in which something was received */
+    unsigned packets;
+    unsigned lost;
+};
+
+void th_timeline_advance(struct th_timeline *timeline, uint64_t now);
+
+static inline void th_timeline_sent(struct th_timeline *timeline, size_t size, uint64_t now)
+{
+    if (now >= (uint64_t)(timeline->newest + 1) * TH_SLOT)
+        th_timeline_advance(timeline, now);
+    timeline->slots[(uint64_t)timeline->newest % TH_SLOTS].bytes += size;
+}
+
+/* False if the packet is too old to be placed. */
+bool th_timeline_ack(struct th_timeline *timeline, const struct th_ack *ack);
+
+/* An empty slot stands for any that is not kept. */
+const struct th_slot *th_timeline_slot(const struct th_timeline *timeline, int64_t number);
+
+/* Covers what was sent after slot `from`, up to the end of slot `to`. */
+struct th_window th_timeline_window(const struct th_timeline *timeline, int64_t from, int64_t to);
+
+/* Whether at least `count` packets were lost, and at least that share. */
+static inline bool th_window_loses(const struct th_window *window, unsigned count, unsigned percent)
+{
+    return window->lost >= count && window->lost * 100 >= window->packets * percent;
+}
