@@ -72,7 +72,7 @@ def test_ffmpeg_without_audio_gets_an_answer_that_it_can_read(relay):
 
 
 def test_a_publishers_section_that_is_left_out_is_logged(relay):
-    edited(Client(relay, "publish"), ("VP8/", "AV1/")).connect()
+    edited(Client(relay, "publish"), ("VP8/", "H265/")).connect()
     assert re.search(r"peer camera: the section at line \d+ .* must offer VP8 or H.264", relay.log)
 
 
@@ -88,10 +88,10 @@ ODD_OFFERS = {
     "an unknown kind": (BOTH, BUNDLED, (r"\Z", extra("text", "a=rtpmap:100 t140/1000"))),
     "a second video": (BOTH, BUNDLED, (r"\Z", extra("video", "a=rtpmap:100 VP8/90000"))),
     "another video first": (BOTH, BUNDLED,
-                            ("m=video", extra("video", "a=rtpmap:100 AV1/90000") + "m=video")),
+                            ("m=video", extra("video", "a=rtpmap:100 H265/90000") + "m=video")),
     "a section outside the group": (BOTH, (r"\Z", extra("audio", "a=rtpmap:100 PCMU/8000"))),
     "only unknown audio codecs": ({"video"}, ("opus/48000/2", "PCMA/8000")),
-    "only unknown video codecs": ({"audio"}, ("VP8", "AV1")),
+    "only unknown video codecs": ({"audio"}, ("VP8", "H265")),
     "a disabled first section": ({"video"}, ("m=audio 9", "m=audio 0")),
     "an inactive section": ({"video"}, ("(?s)a=(send|recv)only(?=.*m=video)", "a=inactive")),
     "bundle-only": (BOTH, ("m=video 9(.*\n)", r"m=video 0\1a=bundle-only\r\n")),
@@ -133,7 +133,7 @@ def test_only_the_part_that_cannot_be_served_is_left_out(relay, role):
 
 
 def test_an_offer_with_nothing_to_serve_is_refused_with_every_cause(relay):
-    useless = edited(Client(relay, "publish"), ("opus", "G722"), ("VP8", "AV1"), (r"\Z", DATA))
+    useless = edited(Client(relay, "publish"), ("opus", "G722"), ("VP8", "H265"), (r"\Z", DATA))
     answer = useless.post()
     for cause in "line 6: the section must offer Opus", "VP8 or H.264", "no data channel":
         assert_refused(answer, 422, "unsupported_offer", cause)

@@ -420,12 +420,12 @@ def test_offers_that_cannot_be_served_are_refused_with_the_cause(relay):
         return client.post()
 
     for pattern, replacement, words in [
-            ("VP8|opus", "AV1", "VP8 or H.264"),
+            ("VP8|opus", "H265", "VP8 or H.264"),
             ("a=group.*\n", "", "BUNDLE"), ("a=rtcp-mux.*\n", "", "rtcp-mux"),
             ("a=fingerprint.*\n", "", "fingerprint"), ("a=ice-.*\n", "", "ice-ufrag"),
             (r"sha-256 (\S{59})\S*", r"sha-1 \1", "sha-256"), ("actpass", "holdconn", "setup"),
             ("t=0 0", "t=0 0\r\na=ice-lite", "full agent"), ("sendonly", "recvonly", "sendonly"),
-            ("a=ssrc.*\n", "", "a=ssrc"), ("a=mid:v", "a=mid:v\r\na=simulcast:send h;l", "simulc"),
+            ("a=mid:v", "a=mid:v\r\na=simulcast:send h;l", "simulc"),
             ("UDP/TLS/RTP/SAVPF", "RTP/AVP", "protocol"), ("(?s)a=group.*", "", "no m=")]:
         assert_refused(refusal("publish", pattern, replacement), 422, "unsupported_offer", words)
     assert_refused(refusal("publish", "VP8/90000", "VP8"), 400, "bad_sdp", "line ")

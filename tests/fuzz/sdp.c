@@ -1,4 +1,5 @@
 /* A session description: read, answered by the library, and taken as a WHIP and a WHEP offer. */
+#include <stdio.h>
 #include <string.h>
 #include <twinhop/sdp.h>
 
@@ -71,6 +72,36 @@ static void check_relay_answer(const struct th_sdp *offer, const struct th_sdp *
     }
 }
 
+static void learn(struct th_negotiation *negotiation, json_t *peer, uint32_t ssrc,
+                  struct th_packet_labels labels, bool expected)
+{
+    struct th_error error;
+    REQUIRE((th_negotiation_learn(negotiation, peer, ssrc, &labels, &error) == 0) == expected);
+}
+
+/* The answer names each layer's rid, and each layer takes its two SSRCs once. */
+static void check_layers(struct th_negotiation *negotiation, const struct th_sdp *answer,
+                         json_t *peer)
+{
+    const struct th_negotiated_track *video = th_negotiation_track_of(negotiation, TH_KIND_VIDEO);
+    if (!video || !video->layers[0].rid[0] || negotiation->track_count > 1)
+        return;
+    for (uint32_t i = 0; i < video->layer_count; i++) {
+        char line[sizeof("a=rid: recv") + TH_LABEL_MAX];
+        snprintf(line, sizeof(line), "a=rid:%s recv", video->layers[i].rid);
+        REQUIRE(video->layers[i].rid[0] && strstr(answer->text, line));
+        struct th_packet_labels media = {.payload_type = video->payload_type};
+        struct th_packet_labels rtx = {.payload_type = video->rtx_payload_type};
+        memcpy(media.rid, video->layers[i].rid, sizeof(media.rid));
+        memcpy(rtx.repaired_rid, media.rid, sizeof(media.rid));
+        if (video->has_rtx && rtx.payload_type != media.payload_type)
+            learn(negotiation, peer, 100 + i, rtx, true);
+        learn(negotiation, peer, 200 + i, media, true);
+        learn(negotiation, peer, 300 + i, media, false);
+    }
+    REQUIRE(json_array_size(json_object_get(peer, "publish")) == video->layer_count);
+}
+
 /* Returns whether the relay would serve the offer. */
 static bool agree(struct th_negotiation *negotiation, const struct th_sdp *offer,
                   const struct th_negotiation *watched)
@@ -85,8 +116,10 @@ static bool agree(struct th_negotiation *negotiation, const struct th_sdp *offer
                   th_negotiation_answer(&answer, negotiation, offer, &local, &error) == 0 &&
                   th_negotiation_peer(&peer, negotiation, answer, &error) == 0;
     REQUIRE(served || (error.status >= 400 && error.status < 500));
-    if (served)
+    if (served) {
         check_relay_answer(offer, answer);
+        check_layers(negotiation, answer, peer);
+    }
     json_decref(peer);
     th_sdp_free(answer);
     return served;

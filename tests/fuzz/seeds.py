@@ -153,6 +153,10 @@ def sdp():
         b" urn:ietf:params:rtp-hdrext:sdes:mid",
         b"a=candidate:1 1 udp 1 192.0.2.10 6000 typ host",
         b"a=crypto:2 AEAD_AES_128_GCM inline:" + key(1).encode() + b"|2^20"]))
+    offer = (ROOT / "tests/vectors/sdp/chromium-simulcast.sdp").read_bytes()
+    yield (offer.replace(b"m=audio 9", b"m=audio 0")
+           .replace(b"send q;~h;f", b"send q,x;~h;f recv y")
+           .replace(b"rid:q send", b"rid:q send pt=102,96;max-width=320;max-br=150000"))
 
 
 def input():

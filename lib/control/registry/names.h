@@ -64,6 +64,8 @@ struct th_registry {
         th_event_fn *fn;
         void *context;
     } listeners[TH_LISTENERS_MAX];
+    th_learner_fn *learner;
+    void *learner_context;
     bool draining;
     bool file_applied;
 };

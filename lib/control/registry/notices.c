@@ -35,10 +35,30 @@ static void move(struct th_named_peer *peer, const struct th_address *address)
 
 static bool has_stream(const struct th_peer_spec *spec, uint32_t ssrc)
 {
-    for (uint32_t i = 0; i < spec->stream_count; i++)
-        if (spec->streams[i].ssrc == ssrc)
+    for (uint32_t i = 0; i < spec->stream_count; i++) {
+        const struct th_stream_spec *stream = &spec->streams[i];
+        if (stream->ssrc == ssrc || (stream->rtx.present && stream->rtx.ssrc == ssrc))
             return true;
+    }
     return false;
+}
+
+void th_registry_set_learner(struct th_registry *registry, th_learner_fn *fn, void *context)
+{
+    registry->learner = fn;
+    registry->learner_context = context;
+}
+
+static int add_learned(struct th_named_peer *peer, const struct th_notice *notice,
+                       struct th_error *error)
+{
+    struct th_peer_spec *spec;
+    int result = th_peer_spec_with_learned(&spec, peer->spec, notice->ssrc,
+                                           notice->replaces ? &notice->replaced_ssrc : NULL, error);
+    if (result)
+        return result;
+    struct th_peer_version next = th_peer_version_with(peer, spec);
+    return th_change_peer(peer, &next, error);
 }
 
 static bool learn(struct th_named_peer *peer, const struct th_notice *notice)
@@ -48,18 +68,17 @@ static bool learn(struct th_named_peer *peer, const struct th_notice *notice)
         return true;
     if (th_tables_is_replay(peer->handle, notice))
         return false;
-    struct th_peer_spec *spec;
+    const struct th_registry *registry = peer->room->registry;
     struct th_error error;
-    int result = th_peer_spec_with_learned(
-        &spec, peer->spec, notice->ssrc, notice->replaces ? &notice->replaced_ssrc : NULL, &error);
-    if (!result) {
-        struct th_peer_version next = th_peer_version_with(peer, spec);
-        result = th_change_peer(peer, &next, &error);
-    }
-    if (result)
-        th_log_warning("room %s, peer %s cannot take on SSRC %u: %s %s", peer->room->name,
-                       peer->name, notice->ssrc, error.field, error.message);
-    return result == 0;
+    int result = registry->learner ? registry->learner(registry->learner_context, peer->room->name,
+                                                       peer->name, notice, &error)
+                                   : 0;
+    result = result ?: add_learned(peer, notice, &error);
+    if (result < 0)
+        th_log_warning("room %s, peer %s cannot take on SSRC %u: %s%s%s", peer->room->name,
+                       peer->name, notice->ssrc, error.field, error.field[0] ? " " : "",
+                       error.message);
+    return result >= 0;
 }
 
 static void warn_of_key_limit(const struct th_named_peer *peer, enum th_direction direction)

@@ -94,6 +94,15 @@ bool th_registry_draining(const struct th_registry *registry);
 typedef void th_event_fn(void *context, const json_t *event);
 void th_registry_listen(struct th_registry *registry, th_event_fn *fn, void *context);
 
+/*
+ * The learner is asked first about each new SSRC of a peer with `learn_ssrcs`, and may put that
+ * peer. It returns 1 if it has declared the SSRC, 0 if the peer is none of its own, or a negative
+ * errno to refuse the SSRC.
+ */
+typedef int th_learner_fn(void *context, const char *room, const char *peer,
+                          const struct th_notice *notice, struct th_error *error);
+void th_registry_set_learner(struct th_registry *registry, th_learner_fn *fn, void *context);
+
 /* Passes a peer's frames to `fn`, or stops if it is NULL. A NULL notice says the peer is gone. */
 int th_registry_capture(struct th_registry *registry, const char *room, const char *peer,
                         th_notice_fn *fn, void *context, struct th_error *error);

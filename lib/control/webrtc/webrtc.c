@@ -40,6 +40,18 @@ static void on_event(void *webrtc, const json_t *event)
         event_active(session->timer, EV_TIMEOUT, 0);
 }
 
+static int on_new_ssrc(void *webrtc, const char *room, const char *peer,
+                       const struct th_notice *notice, struct th_error *error)
+{
+    struct th_webrtc_session *session = th_webrtc_session_by_name(webrtc, room, peer);
+    bool learns = false;
+    for (size_t i = 0; session && i < session->negotiation.track_count; i++)
+        learns |= session->negotiation.tracks[i].learns_ssrcs;
+    if (!learns || !th_webrtc_peer_is_owned(&session->peer))
+        return 0;
+    return th_webrtc_peer_learn(&session->peer, &session->negotiation, notice, error) ?: 1;
+}
+
 static int start(struct th_webrtc *webrtc, struct th_error *error)
 {
     const struct th_config *file = webrtc->setup.file;
@@ -81,6 +93,7 @@ int th_webrtc_new(struct th_webrtc **out, const struct th_webrtc_setup *setup,
     }
     th_datapath_listen(setup->datapath, TH_NOTICE_SESSION, th_transport_receive, webrtc);
     th_registry_listen(setup->registry, on_event, webrtc);
+    th_registry_set_learner(setup->registry, on_new_ssrc, webrtc);
     *out = webrtc;
     return 0;
 }
@@ -105,6 +118,7 @@ void th_webrtc_free(struct th_webrtc *webrtc)
     if (!webrtc)
         return;
     th_datapath_listen(webrtc->setup.datapath, TH_NOTICE_SESSION, NULL, NULL);
+    th_registry_set_learner(webrtc->setup.registry, NULL, NULL);
     th_server_free(webrtc->server);
     th_log_limit_free(webrtc->refusals);
     end_sessions(webrtc, NULL, "the relay is stopping");

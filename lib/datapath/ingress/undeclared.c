@@ -1,8 +1,11 @@
 #include "datapath/ingress/undeclared.h"
 
+#include "datapath/ingress/framing.h"
+#include "datapath/ingress/observe.h"
 #include "datapath/ingress/open.h"
 #include "datapath/ingress/resync.h"
 #include "datapath/ingress/rtcp_in.h"
+#include "rtp/elements.h"
 
 /* A learned stream that has been silent for this long gives way to a new one. */
 #define LEARNED_IDLE (5 * TH_SECOND)
@@ -57,6 +60,57 @@ static bool find_place(const struct th_peer *peer, uint64_t now, struct th_notic
     return true;
 }
 
+static void read_label(char *label, const struct th_opened_packet *packet, uint8_t id)
+{
+    struct th_element element;
+    if (!id || !th_element_find(packet->plain, packet->header_len, id, &element))
+        return;
+    /* A text that is too long becomes a space, which is in no MID and no rid. */
+    if (element.len > TH_LABEL_MAX)
+        label[0] = ' ';
+    else
+        memcpy(label, element.data, element.len);
+}
+
+/*
+ * Some browsers put no rid on the padding with which they probe, so it cannot show whose RTX it is.
+ * Its arrival is still reported, or the sender would take it for loss. It has no replay window, so
+ * only a transport-wide number just beyond the latest counts.
+ */
+static bool take_nameless_probe(struct th_runtime *runtime, const struct th_peer *peer,
+                                const struct th_opened_packet *packet,
+                                const struct th_packet_labels *labels)
+{
+    size_t end = (size_t)packet->header_len + packet->payload_len;
+    if (!peer->ids.rid || labels->rid[0] || labels->repaired_rid[0] || peer->is_double ||
+        !(packet->plain[0] & TH_RTP_PADDING) || packet->plain[end - 1] < packet->payload_len)
+        return false;
+    struct th_element element;
+    uint16_t number;
+    if (peer->twcc &&
+        th_element_find(packet->plain, packet->header_len, peer->ids.twcc, &element) &&
+        th_twcc_seq_read(&element, &number) &&
+        (!peer->twcc->started || (uint16_t)(number - peer->twcc->end) < TH_TWCC_WINDOW))
+        th_observe_transport(runtime, peer->streams[0], packet->plain, packet->header_len);
+    return true;
+}
+
+/* `plain` holds the opened arrival. */
+static enum th_drop ask(struct th_ingress *ingress, struct th_peer *peer,
+                        struct th_arrival *arrival, uint8_t *plain, struct th_notice question)
+{
+    struct th_arrival measured = *arrival;
+    th_arrival_measure(peer, &measured);
+    struct th_opened_packet packet = th_arrival_opened(NULL, &measured, &peer->rx, plain, 0);
+    question.labels.payload_type = th_rtp_pt(plain);
+    read_label(question.labels.mid, &packet, peer->ids.mid);
+    read_label(question.labels.rid, &packet, peer->ids.rid);
+    read_label(question.labels.repaired_rid, &packet, peer->ids.repaired_rid);
+    if (take_nameless_probe(ingress->runtime, peer, &packet, &question.labels))
+        return TH_DROP_UNKNOWN_STREAM;
+    return th_defer(ingress, peer, arrival, question);
+}
+
 enum th_drop th_undeclared_rtp(struct th_ingress *ingress, struct th_peer *peer,
                                struct th_arrival *arrival, uint8_t *plain)
 {
@@ -70,7 +124,7 @@ enum th_drop th_undeclared_rtp(struct th_ingress *ingress, struct th_peer *peer,
         !th_resync_try(ingress, peer, arrival, plain, &question.index))
         return TH_DROP_AUTH;
     note_unknown(&peer->unknown, question.ssrc);
-    return may_learn ? th_defer(ingress, peer, arrival, question) : TH_DROP_UNKNOWN_STREAM;
+    return may_learn ? ask(ingress, peer, arrival, plain, question) : TH_DROP_UNKNOWN_STREAM;
 }
 
 void th_undeclared_answer(struct th_ingress *ingress, const struct th_undeclared_answer *answer)

@@ -15,11 +15,21 @@ enum th_notice_kind {
     TH_NOTICE_KEY_LIMIT, /* peer, sent: half of its tx_key (sent) or rx_key is used up */
     TH_NOTICE_BYE,       /* peer, ssrc: the publisher ended this stream */
     /*
-     * peer, ssrc, index, rtcp, replaces: an authentic packet whose SSRC is not one of the peer's
-     * streams waits for th_tables_answer
+     * peer, ssrc, index, rtcp, replaces, labels: an authentic packet whose SSRC is not one of the
+     * peer's streams waits for th_tables_answer
      */
     TH_NOTICE_UNDECLARED,
     TH_NOTICE_KINDS,
+};
+
+#define TH_LABEL_MAX 16 /* what the one-byte form of a header extension holds */
+
+/* What an RTP packet says of the stream that it belongs to. A text that it lacks is empty. */
+struct th_packet_labels {
+    uint8_t payload_type;
+    char mid[TH_LABEL_MAX + 1];
+    char rid[TH_LABEL_MAX + 1];          /* RFC 8852 3.1 */
+    char repaired_rid[TH_LABEL_MAX + 1]; /* RFC 8852 3.2 */
 };
 
 struct th_notice {
@@ -31,6 +41,7 @@ struct th_notice {
     bool replaces;
     bool rtcp;
     bool sent;
+    struct th_packet_labels labels;
     struct th_address address;
     const uint8_t *data; /* valid during the call */
     size_t len;

@@ -27,6 +27,8 @@ MID = "urn:ietf:params:rtp-hdrext:sdes:mid"
 LEVEL = "urn:ietf:params:rtp-hdrext:ssrc-audio-level"
 PROFILES = {GCM_128: b"SRTP_AEAD_AES_128_GCM", GCM_256: b"SRTP_AEAD_AES_256_GCM",
             CM_80: b"SRTP_AES128_CM_SHA1_80"}
+# The relay reads a video's payload. This starts a VP8 keyframe (RFC 7741 4.2, RFC 6386 9.1).
+KEYFRAME = bytes.fromhex("101000009d012a4001f000")
 _ssrcs = itertools.count(1000, 10)
 
 
@@ -272,7 +274,7 @@ class Client:
 
     def send(self, cryptex=False, **fields):
         packet = Rtp(**{"ssrc": self.video, "pt": self.video_pt, "seq": next(self._seq),
-                        "payload": secrets.token_bytes(100), **fields})
+                        "payload": KEYFRAME + secrets.token_bytes(89), **fields})
         self.transmit(self.tx.protect(packet, cryptex=cryptex))
         return packet
 

@@ -6,6 +6,10 @@
 #define H264(type, mode, profile)     \
     "a=rtpmap:" #type " H264/90000\n" \
     "a=fmtp:" #type " packetization-mode=" #mode "; profile-level-id=" #profile "\n"
+#define VP9(type, profile) \
+    "a=rtpmap:" #type " VP9/90000\na=fmtp:" #type " profile-id=" #profile "\n"
+#define AV1(type, profile) \
+    "a=rtpmap:" #type " AV1/90000\na=fmtp:" #type " level-idx=5;profile=" #profile "\n"
 #define BARE(type) "a=rtpmap:" #type " h264/90000\n"
 
 /* Returns the chosen payload type, or -1. */
@@ -32,7 +36,9 @@ static void a_publisher_gets_its_first_codec_in_the_most_common_form(void)
     struct th_format format;
     CU_ASSERT_EQUAL(choose("45 70 96 100 101 102", lines, NULL, &format), 96);
     CU_ASSERT_EQUAL(choose("45 100 96 70 101 102", lines, NULL, &format), 102);
-    CU_ASSERT_EQUAL(choose("45", "a=rtpmap:45 AV1/90000\n", NULL, &format), -1);
+    CU_ASSERT_EQUAL(choose("45", "a=rtpmap:45 H265/90000\n", NULL, &format), -1);
+    CU_ASSERT_EQUAL(choose("97 45 98", VP9(97, 2) AV1(45, 0) VP9(98, 0), NULL, &format), 98);
+    CU_ASSERT_EQUAL(choose("47 98 45", AV1(47, 1) VP9(98, 0) AV1(45, 0), NULL, &format), 45);
 }
 
 static void a_viewer_gets_a_form_that_it_can_decode(void)
@@ -70,6 +76,12 @@ static void a_viewer_gets_a_form_that_it_can_decode(void)
         {H264(96, 1, 422001f), H264(97, 1, 42e01f), 97},
         {H264(96, 1, 42e01f), BARE(97) "a=fmtp:97 x=1; Packetization-Mode = 0\n", -1},
         {"a=rtpmap:96 VP8/90000\n", H264(97, 1, 42e01f) "a=rtpmap:98 VP9/90000\n", -1},
+        /* VP9 needs its own profile, and AV1 that or a higher one. */
+        {VP9(96, 0), VP9(97, 2) "a=rtpmap:98 VP9/90000\n", 98},
+        {VP9(96, 1), VP9(97, 0) VP9(98, 3), -1},
+        {AV1(96, 0), AV1(97, 1) AV1(98, 0), 98},
+        {AV1(96, 1), AV1(97, 0) AV1(98, 2), 98},
+        {AV1(96, 1), AV1(97, 0) VP9(98, 1), -1},
     };
     for (size_t i = 0; i < UNIT_COUNT(cases); i++) {
         struct th_format sent;
@@ -114,6 +126,7 @@ static void chromiums_offer_becomes_a_peer(void)
         json_loads("[{\"ssrc\": 1680145132, \"kind\": \"audio\", \"nack\": true,"
                    "  \"feedback\": [\"transport-cc\"]},"
                    " {\"ssrc\": 1371072138, \"kind\": \"video\", \"nack\": true,"
+                   "  \"codec\": \"vp8\","
                    "  \"feedback\": [\"nack\", \"pli\", \"fir\", \"transport-cc\"],"
                    "  \"rtx\": {\"ssrc\": 3271424717, \"payload_types\": {\"96\": 97}}}]",
                    0, NULL);

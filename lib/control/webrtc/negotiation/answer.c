@@ -7,7 +7,6 @@
 #include "control/webrtc/common/random.h"
 #include "control/webrtc/negotiation/extensions.h"
 #include "control/webrtc/negotiation/negotiation.h"
-#include "rtp/elements.h"
 
 #define HOST_PRIORITY 2130706431U /* RFC 8445 5.1.2.1, for component 1 */
 #define LOCAL_PREFERENCE_STEP 256
@@ -18,7 +17,6 @@ struct draft {
     const struct th_negotiation *negotiation;
     const struct th_sdp *offer;
     const struct th_local_side *local;
-    const char *uris[TH_ANSWERED_URIS_MAX + 1];
 };
 
 static const char *format_ip(const struct th_address *address, char text[INET6_ADDRSTRLEN])
@@ -95,27 +93,12 @@ static void begin_section(const struct draft *draft, const struct th_sdp_media *
         th_sdp_add_attribute(writer, "rtcp-rsize");
 }
 
-/* Audio has no keyframes, and transport-wide feedback reports the numbers in its extension. */
-static unsigned honoured_feedback(const struct draft *draft,
-                                  const struct th_negotiated_track *track,
-                                  const struct th_sdp_media *offered)
-{
-    unsigned feedback = TH_SDP_FEEDBACK_NACK;
-    if (track->kind == TH_KIND_VIDEO)
-        feedback |= TH_SDP_FEEDBACK_PLI | TH_SDP_FEEDBACK_FIR;
-    for (const char *const *uri = draft->uris; *uri; uri++) {
-        if (strcmp(*uri, TH_URI_TWCC) == 0 && th_sdp_find_extension(offered, *uri))
-            feedback |= TH_SDP_FEEDBACK_TWCC;
-    }
-    return feedback;
-}
-
 /* The client's own parameters are repeated, since it knows its codec by them. */
 static void write_codec(struct th_sdp_writer *writer, const struct th_sdp_codec *codec,
-                        unsigned honoured)
+                        unsigned feedback)
 {
     th_sdp_add_codec(writer, codec->payload_type, codec->name, codec->clock_rate, codec->channels,
-                     codec->fmtp, codec->feedback & honoured);
+                     codec->fmtp, feedback);
 }
 
 static void write_sources(struct th_sdp_writer *writer, const struct th_negotiation *negotiation,
@@ -139,10 +122,19 @@ static void write_track(const struct draft *draft, const struct th_negotiated_tr
     begin_section(draft, offered, (uint8_t[]){track->payload_type, track->rtx_payload_type},
                   1 + track->has_rtx,
                   draft->negotiation->publishes ? TH_SDP_RECVONLY : TH_SDP_SENDONLY);
-    th_sdp_answer_extensions(writer, draft->offer, offered, draft->uris, HEADER_OPTIONS);
-    write_codec(writer, codec, honoured_feedback(draft, track, offered));
+    const char *uris[TH_ANSWERED_URIS_MAX + 1];
+    th_extensions_choose(uris, draft->negotiation, draft->offer, track->kind);
+    th_sdp_answer_extensions(writer, draft->offer, offered, uris, HEADER_OPTIONS);
+    write_codec(writer, codec, track->feedback);
+    /* REMB stands in for transport-wide feedback, which tells the relay more. */
+    if (!draft->negotiation->publishes && !(track->feedback & TH_SDP_FEEDBACK_TWCC) &&
+        th_codec_offers_remb(offered, codec))
+        th_sdp_add_attribute(writer, "rtcp-fb:%u goog-remb", codec->payload_type);
     if (track->has_rtx)
         th_sdp_add_rtx(writer, track->rtx_payload_type, codec->payload_type, codec->clock_rate);
+    struct th_simulcast simulcast;
+    if (track->layers[0].rid[0] && !th_simulcast_read(&simulcast, offered, track->payload_type))
+        th_simulcast_answer(writer, &simulcast, track->payload_type);
     if (!draft->negotiation->publishes)
         write_sources(writer, draft->negotiation, track, offered->kind);
 }
@@ -174,7 +166,6 @@ int th_negotiation_answer(struct th_sdp **answer, const struct th_negotiation *n
         th_sdp_writer_new(format_ip(default_candidate(local), ip), id >> 2, 1);
     struct draft draft = {
         .writer = writer, .negotiation = negotiation, .offer = offer, .local = local};
-    th_extensions_choose(draft.uris, negotiation, offer);
     th_sdp_add_attribute(writer, "ice-lite");
     th_sdp_add_attribute(writer, "ice-options:ice2"); /* RFC 8445 10 */
     bool complete = write_bundle(&draft);

@@ -36,16 +36,21 @@ enum fit {
 #define MISMATCH(name) "the section cannot receive the " name " that is published"
 
 static const char h264[] = "H264";
+static const char vp9[] = "VP9";
+static const char av1[] = "AV1";
 
 static const struct {
     const char *kind;
     const char *name;
     uint32_t clock_rate;
     const char *mismatch;
+    const char *key;
 } served[] = {
-    {"audio", "opus", 48000, MISMATCH("Opus")},
-    {"video", "VP8", 90000, MISMATCH("VP8")},
-    {"video", h264, 90000, MISMATCH("form of H.264")},
+    {"audio", "opus", 48000, MISMATCH("Opus"), NULL},
+    {"video", "VP8", 90000, MISMATCH("VP8"), "vp8"},
+    {"video", h264, 90000, MISMATCH("form of H.264"), "h264"},
+    {"video", vp9, 90000, MISMATCH("profile of VP9"), "vp9"},
+    {"video", av1, 90000, MISMATCH("profile of AV1"), "av1"},
 };
 
 /* RFC 5761 4 */
@@ -84,6 +89,12 @@ static void read_h264(struct th_format *format, const char *fmtp)
     format->level = (uint8_t)id;
 }
 
+/* VP9 and AV1 have profiles of one digit, and 0 is the default (RFC 9628 6). */
+static void read_profile(struct th_format *format, const char *value)
+{
+    format->profile = *value >= '0' && *value <= '9' ? *value - '0' : 0;
+}
+
 static bool read_format(struct th_format *format, const char *kind,
                         const struct th_sdp_codec *codec)
 {
@@ -91,10 +102,14 @@ static bool read_format(struct th_format *format, const char *kind,
     for (size_t i = 0; codec->name && i < sizeof(served) / sizeof(served[0]); i++) {
         if (strcmp(kind, served[i].kind) == 0 && strcasecmp(codec->name, served[i].name) == 0 &&
             codec->clock_rate == served[i].clock_rate)
-            *format = (struct th_format){.name = served[i].name, .mismatch = served[i].mismatch};
+            *format = (struct th_format){
+                .name = served[i].name, .mismatch = served[i].mismatch, .key = served[i].key};
     }
     if (format->name == h264)
         read_h264(format, codec->fmtp);
+    else if (format->name == vp9 || format->name == av1)
+        read_profile(format,
+                     parameter(codec->fmtp, format->name == vp9 ? "profile-id" : "profile"));
     return format->name && is_usable_type(codec->payload_type);
 }
 
@@ -116,6 +131,8 @@ static bool is_constrained_baseline(const struct th_format *format)
 /* Scores the forms of one codec, so that the one that most viewers can take is highest. */
 static int score_for_sending(const struct th_format *format)
 {
+    if (format->name != h264)
+        return 1 + (format->profile == 0);
     if (format->packetization_mode == INTERLEAVED)
         return 1;
     return 2 + 2 * (format->packetization_mode == NON_INTERLEAVED) +
@@ -169,8 +186,11 @@ static enum fit profile_fit(const struct th_format *taken, const struct th_forma
 /* The level only breaks a tie, since browsers name 3.1 whatever they can decode. */
 static int score_for_receiving(const struct th_format *taken, const struct th_format *sent)
 {
+    /* Each profile of AV1 includes those below it. VP9's differ in their chroma and depth. */
     if (sent->name != h264)
-        return 1;
+        return taken->profile == sent->profile
+                   ? 2
+                   : sent->name == av1 && taken->profile > sent->profile;
     int mode = mode_fit(taken->packetization_mode, sent->packetization_mode);
     int profile = profile_fit(taken, sent);
     if (mode == FIT_NONE || profile == FIT_NONE)
@@ -178,17 +198,31 @@ static int score_for_receiving(const struct th_format *taken, const struct th_fo
     return 2 * (mode * FITS + profile) + (taken->level >= sent->level);
 }
 
+/* Every WebRTC client decodes VP8 or H.264 (RFC 7742 5), so those two come before the others. */
+static const char *first_codec(const struct th_sdp_media *media)
+{
+    const char *optional = NULL;
+    for (const struct th_sdp_codec *codec = media->codecs; codec; codec = codec->next) {
+        struct th_format offered;
+        if (!read_format(&offered, media->kind, codec))
+            continue;
+        if (offered.name != vp9 && offered.name != av1)
+            return offered.name;
+        optional = optional ?: offered.name;
+    }
+    return optional;
+}
+
 const struct th_sdp_codec *th_codec_choose(const struct th_sdp_media *media,
                                            const struct th_format *wanted, struct th_format *format)
 {
     const struct th_sdp_codec *best = NULL;
-    const char *name = wanted ? wanted->name : NULL;
+    const char *name = wanted ? wanted->name : first_codec(media);
     int best_score = 0;
     for (const struct th_sdp_codec *codec = media->codecs; codec; codec = codec->next) {
         struct th_format offered;
-        if (!read_format(&offered, media->kind, codec) || (name && offered.name != name))
+        if (!read_format(&offered, media->kind, codec) || offered.name != name)
             continue;
-        name = offered.name;
         int score = wanted ? score_for_receiving(&offered, wanted) : score_for_sending(&offered);
         if (score > best_score) {
             best = codec;
@@ -212,6 +246,18 @@ const struct th_sdp_codec *th_codec_rtx(const struct th_sdp_media *media,
            !(is_rtx(rtx) && rtx->apt == codec->payload_type && is_usable_type(rtx->payload_type)))
         rtx = rtx->next;
     return rtx;
+}
+
+bool th_codec_offers_remb(const struct th_sdp_media *media, const struct th_sdp_codec *codec)
+{
+    for (const struct th_sdp_attribute *line = media->attributes; line; line = line->next) {
+        const char *kind = line->value + strcspn(line->value, " \t");
+        if (strcmp(line->name, "rtcp-fb") == 0 &&
+            strcasecmp(kind + strspn(kind, " \t"), "goog-remb") == 0 &&
+            (line->value[0] == '*' || strtoul(line->value, NULL, 10) == codec->payload_type))
+            return true;
+    }
+    return false;
 }
 
 const struct th_sdp_codec *th_codec_any(const struct th_sdp_media *media)

@@ -23,26 +23,34 @@ static bool find_form(const struct th_sdp_extension **form, const struct th_sdp_
     return true;
 }
 
+bool th_extensions_sends(const struct th_sdp_media *media, const char *uri)
+{
+    const struct th_sdp_extension *form;
+    return find_form(&form, media, uri, TH_SDP_SENDONLY) && form;
+}
+
+/* Each of the kinds is a bit. */
+#define AUDIO (1U << TH_KIND_AUDIO)
+#define VIDEO (1U << TH_KIND_VIDEO)
+
 /*
- * A peer has one map of extensions, so its sections must agree (RFC 9143 12). The relay writes the
- * MID and the transport-wide number into all that a viewer is sent, so each section must take them.
+ * A peer has one map of extensions, so its sections of the `kinds` must agree (RFC 9143 12). Those
+ * of the `needed` kinds must also have the extension.
  */
-static bool is_usable(const char *uri, const struct th_negotiation *negotiation,
-                      const struct th_sdp *offer)
+static bool is_agreed(const struct th_negotiation *negotiation, const struct th_sdp *offer,
+                      const char *uri, unsigned kinds, unsigned needed)
 {
     const struct th_sdp_extension *agreed = NULL;
     unsigned section = 0;
     for (const struct th_sdp_media *media = offer->media; media; media = media->next) {
         const struct th_negotiated_track *track = th_negotiation_track(negotiation, section++);
         const struct th_sdp_extension *form;
-        if (!track)
+        if (!track || !(kinds >> track->kind & 1))
             continue;
         if (!find_form(&form, media, uri,
                        negotiation->publishes ? TH_SDP_SENDONLY : TH_SDP_RECVONLY) ||
-            (!track->mid[0] && strcmp(uri, TH_URI_MID) == 0))
-            return false;
-        bool carried = track->kind == TH_KIND_AUDIO || strcmp(uri, TH_URI_AUDIO_LEVEL) != 0;
-        if (!form && carried && !negotiation->publishes)
+            (!track->mid[0] && strcmp(uri, TH_URI_MID) == 0) ||
+            (!form && needed >> track->kind & 1))
             return false;
         if (form && agreed && (form->id != agreed->id || form->encrypted != agreed->encrypted))
             return false;
@@ -51,15 +59,50 @@ static bool is_usable(const char *uri, const struct th_negotiation *negotiation,
     return agreed != NULL;
 }
 
+static bool allows_two_bytes(const struct th_negotiation *negotiation, const struct th_sdp *offer)
+{
+    unsigned section = 0;
+    for (const struct th_sdp_media *media = offer->media; media; media = media->next) {
+        if (th_negotiation_track(negotiation, section++) && !media->allow_mixed)
+            return false;
+    }
+    return true;
+}
+
+bool th_extensions_use(const struct th_negotiation *negotiation, const struct th_sdp *offer,
+                       enum th_kind kind, const char *uri)
+{
+    const struct th_negotiated_track *video = th_negotiation_track_of(negotiation, TH_KIND_VIDEO);
+    bool watches = !negotiation->publishes;
+    /* What the relay writes itself goes into all that a viewer is sent. */
+    unsigned written = watches ? AUDIO | VIDEO : 0;
+    if (strcmp(uri, TH_URI_MID) == 0 || strcmp(uri, TH_URI_TWCC) == 0)
+        return is_agreed(negotiation, offer, uri, AUDIO | VIDEO, written);
+    if (strcmp(uri, TH_URI_AUDIO_LEVEL) == 0)
+        return is_agreed(negotiation, offer, uri, AUDIO | VIDEO, written & AUDIO);
+    /* A viewer computes REMB from it. Audio that has it unasked comes to no harm. */
+    if (strcmp(uri, TH_URI_ABS_SEND_TIME) == 0)
+        return watches && is_agreed(negotiation, offer, uri, AUDIO | VIDEO, VIDEO) &&
+               !is_agreed(negotiation, offer, TH_URI_TWCC, AUDIO | VIDEO, written);
+    if (kind != TH_KIND_VIDEO || !video || !is_agreed(negotiation, offer, uri, VIDEO, VIDEO))
+        return false;
+    /* A keyframe's descriptor passes 16 bytes, and the others cannot be read without it. */
+    if (strcmp(uri, TH_URI_DEPENDENCY) == 0)
+        return allows_two_bytes(negotiation, offer) && (!watches || video->has_descriptor);
+    return video->layers[0].rid[0] && (strcmp(uri, TH_URI_RID) == 0 || video->has_rtx);
+}
+
 void th_extensions_choose(const char *uris[TH_ANSWERED_URIS_MAX + 1],
-                          const struct th_negotiation *negotiation, const struct th_sdp *offer)
+                          const struct th_negotiation *negotiation, const struct th_sdp *offer,
+                          enum th_kind kind)
 {
     /* Other extensions would describe the picture in ways that a viewer may not have negotiated. */
-    static const char *const known[TH_ANSWERED_URIS_MAX] = {TH_URI_MID, TH_URI_TWCC,
-                                                            TH_URI_AUDIO_LEVEL};
+    static const char *const known[TH_ANSWERED_URIS_MAX] = {
+        TH_URI_MID,        TH_URI_TWCC, TH_URI_AUDIO_LEVEL, TH_URI_ABS_SEND_TIME,
+        TH_URI_DEPENDENCY, TH_URI_RID,  TH_URI_REPAIRED_RID};
     size_t count = 0;
     for (size_t i = 0; i < TH_ANSWERED_URIS_MAX; i++) {
-        if (is_usable(known[i], negotiation, offer))
+        if (th_extensions_use(negotiation, offer, kind, known[i]))
             uris[count++] = known[i];
     }
     uris[count] = NULL;

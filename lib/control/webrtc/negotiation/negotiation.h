@@ -8,11 +8,19 @@
 #include "control/error.h"
 #include "control/webrtc/dtls/certificate.h"
 #include "control/webrtc/negotiation/codec.h"
-#include "datapath/tables/settings.h"
+#include "control/webrtc/negotiation/simulcast.h"
 #include "net/address.h"
 
 #define TH_TRACKS_MAX 2 /* audio and video */
 #define TH_CNAME_MAX 64
+
+/* One RTP stream of a publisher's track. */
+struct th_track_layer {
+    char rid[TH_LABEL_MAX + 1]; /* empty unless the track is simulcast by rid */
+    bool is_stand_in;           /* `ssrc` is random, until a packet shows the real one */
+    uint32_t ssrc;
+    uint32_t rtx_ssrc; /* 0 if it has none, or none yet */
+};
 
 /* An m= section that carries media, as agreed. */
 struct th_negotiated_track {
@@ -24,8 +32,15 @@ struct th_negotiated_track {
     uint8_t source_payload_type; /* the publisher's */
     bool has_rtx;
     uint8_t rtx_payload_type;
-    uint32_t ssrc;
-    uint32_t rtx_ssrc;
+    uint8_t feedback;    /* th_sdp_feedback bits */
+    bool has_descriptor; /* its packets have the Dependency Descriptor */
+    uint32_t ssrc;       /* what viewers get */
+    uint32_t rtx_ssrc;   /* a viewer's */
+    /* The rest is a publisher's. */
+    bool is_merged;    /* `ssrc` is the merged SSRC of a simulcast group */
+    bool learns_ssrcs; /* the offer does not give them */
+    size_t layer_count;
+    struct th_track_layer layers[TH_LAYERS_MAX]; /* the lowest first */
 };
 
 struct th_negotiation {
@@ -50,8 +65,25 @@ struct th_local_side {
 #define th_refuse_offer(error, ...) th_fail(error, 422, "unsupported_offer", NULL, __VA_ARGS__)
 
 /* The track of the offer's section with this number, or NULL. */
-const struct th_negotiated_track *th_negotiation_track(const struct th_negotiation *negotiation,
-                                                       unsigned section);
+static inline const struct th_negotiated_track *
+th_negotiation_track(const struct th_negotiation *negotiation, unsigned section)
+{
+    for (size_t i = 0; i < negotiation->track_count; i++) {
+        if (negotiation->tracks[i].section == section)
+            return &negotiation->tracks[i];
+    }
+    return NULL;
+}
+
+static inline const struct th_negotiated_track *
+th_negotiation_track_of(const struct th_negotiation *negotiation, enum th_kind kind)
+{
+    for (size_t i = 0; i < negotiation->track_count; i++) {
+        if (negotiation->tracks[i].kind == kind)
+            return &negotiation->tracks[i];
+    }
+    return NULL;
+}
 
 /* Whether the answer keeps the section on the transport, if only as inactive, or rejects it. */
 bool th_negotiation_accepts(const struct th_negotiation *negotiation,
@@ -74,3 +106,10 @@ int th_negotiation_answer(struct th_sdp **answer, const struct th_negotiation *n
 /* Makes the peer object, all but its address, suite and keys. The caller owns it. */
 int th_negotiation_peer(json_t **out, const struct th_negotiation *negotiation,
                         const struct th_sdp *answer, struct th_error *error);
+
+/*
+ * Gives a publisher's new SSRC to the layer that the labels of its packet name, in both the
+ * negotiation and the peer object. A layer takes one SSRC for its media and one for its RTX.
+ */
+int th_negotiation_learn(struct th_negotiation *negotiation, json_t *peer, uint32_t ssrc,
+                         const struct th_packet_labels *labels, struct th_error *error);

@@ -3,7 +3,9 @@
 #include <stdio.h>
 
 #include "control/webrtc/ice/agent.h"
-#include "control/webrtc/negotiation/negotiation.h"
+#include "control/webrtc/negotiation/extensions.h"
+#include "control/webrtc/negotiation/layers.h"
+#include "rtp/elements.h"
 
 /* The attribute belongs in the group's first section, but clients put it elsewhere too. */
 static bool multiplexes_rtcp(const struct th_negotiation *negotiation, const struct th_sdp *offer)
@@ -36,26 +38,6 @@ static int check_transport(struct th_negotiation *negotiation, const struct th_s
     if (!multiplexes_rtcp(negotiation, offer))
         return th_refuse_offer(error, "the offer needs a=rtcp-mux");
     return 0;
-}
-
-static const struct th_negotiated_track *track_of_kind(const struct th_negotiation *negotiation,
-                                                       enum th_kind kind)
-{
-    for (size_t i = 0; i < negotiation->track_count; i++) {
-        if (negotiation->tracks[i].kind == kind)
-            return &negotiation->tracks[i];
-    }
-    return NULL;
-}
-
-const struct th_negotiated_track *th_negotiation_track(const struct th_negotiation *negotiation,
-                                                       unsigned section)
-{
-    for (size_t i = 0; i < negotiation->track_count; i++) {
-        if (negotiation->tracks[i].section == section)
-            return &negotiation->tracks[i];
-    }
-    return NULL;
 }
 
 static enum th_kind kind_of(const struct th_sdp_media *media)
@@ -112,50 +94,31 @@ static const char *section_fault(const struct th_negotiation *negotiation,
         return "a publisher's section must be sendonly or sendrecv";
     if (!negotiation->publishes && !(media->direction & TH_SDP_RECVONLY))
         return "a viewer's section must be recvonly or sendrecv";
-    if (track_of_kind(negotiation, kind_of(media)))
+    if (th_negotiation_track_of(negotiation, kind_of(media)))
         return "a session has at most one audio and one video track";
     return NULL;
 }
 
 /* The publisher's CNAME goes into its viewers' answers. */
-static void keep_cname(struct th_negotiation *negotiation, const char *cname)
+static void keep_cname(struct th_negotiation *negotiation, const struct th_sdp_media *media)
 {
-    if (is_word(cname, TH_CNAME_MAX))
-        snprintf(negotiation->cname, sizeof(negotiation->cname), "%s", cname);
-}
-
-static bool has_simulcast(const struct th_sdp_media *media)
-{
-    for (const struct th_sdp_source_group *g = media->source_groups; g; g = g->next) {
-        if (strcmp(g->semantics, "SIM") == 0 && g->count > 1)
-            return true;
-    }
-    return th_sdp_find_attribute(media->attributes, "simulcast") != NULL;
-}
-
-static const char *take_source(struct th_negotiation *negotiation,
-                               struct th_negotiated_track *track, const struct th_sdp_media *media)
-{
-    const struct th_sdp_source *found = media->sources;
-    while (found && (found->repairs || found->ssrc == 0))
-        found = found->next;
-    if (!found)
-        return "the section needs an a=ssrc line, with an SSRC other than 0";
-    track->ssrc = found->ssrc;
-    track->source_payload_type = track->payload_type;
-    track->has_rtx &= found->rtx && found->rtx->ssrc != 0;
-    track->rtx_ssrc = track->has_rtx ? found->rtx->ssrc : 0;
-    keep_cname(negotiation, found->cname);
-    return NULL;
+    const struct th_sdp_source *source = media->sources;
+    while (source && !is_word(source->cname, TH_CNAME_MAX))
+        source = source->next;
+    if (source)
+        snprintf(negotiation->cname, sizeof(negotiation->cname), "%s", source->cname);
 }
 
 static bool uses_ssrc(const struct th_negotiation *negotiation, uint32_t ssrc)
 {
+    bool used = false;
     for (size_t i = 0; i < negotiation->track_count; i++) {
-        if (negotiation->tracks[i].ssrc == ssrc || negotiation->tracks[i].rtx_ssrc == ssrc)
-            return true;
+        const struct th_negotiated_track *track = &negotiation->tracks[i];
+        used |= track->ssrc == ssrc || track->rtx_ssrc == ssrc;
+        for (size_t j = 0; j < track->layer_count; j++)
+            used |= track->layers[j].ssrc == ssrc || track->layers[j].rtx_ssrc == ssrc;
     }
-    return false;
+    return used;
 }
 
 /* Repair ends at each hop, so a viewer gets RTX even from a publisher that has none. */
@@ -165,6 +128,7 @@ static void map_source(const struct th_negotiation *negotiation, struct th_negot
 {
     track->ssrc = source->ssrc;
     track->source_payload_type = source->payload_type;
+    track->has_descriptor = source->has_descriptor;
     track->rtx_ssrc = source->ssrc ^ 0x40000000;
     while (!track->rtx_ssrc || uses_ssrc(watched, track->rtx_ssrc) ||
            uses_ssrc(negotiation, track->rtx_ssrc))
@@ -177,7 +141,8 @@ static const char *read_track(struct th_negotiation *negotiation, struct th_nego
                               const struct th_negotiation *watched)
 {
     bool audio = track->kind == TH_KIND_AUDIO;
-    const struct th_negotiated_track *source = watched ? track_of_kind(watched, track->kind) : NULL;
+    const struct th_negotiated_track *source =
+        watched ? th_negotiation_track_of(watched, track->kind) : NULL;
     if (watched && !source)
         return audio ? "the publisher sends no audio" : "the publisher sends no video";
     const struct th_sdp_codec *codec =
@@ -185,16 +150,19 @@ static const char *read_track(struct th_negotiation *negotiation, struct th_nego
     if (!codec && source)
         return source->format.mismatch;
     if (!codec)
-        return audio ? "the section must offer Opus" : "the section must offer VP8 or H.264";
+        return audio ? "the section must offer Opus"
+                     : "the section must offer VP8 or H.264, or else VP9 or AV1";
     const struct th_sdp_codec *rtx = th_codec_rtx(media, codec);
     if (is_word(media->mid, TH_MID_MAX))
         snprintf(track->mid, sizeof(track->mid), "%s", media->mid);
     track->payload_type = codec->payload_type;
+    track->feedback = (uint8_t)codec->feedback;
     track->has_rtx = rtx != NULL;
     track->rtx_payload_type = rtx ? rtx->payload_type : 0;
-    if (!source)
-        return take_source(negotiation, track, media);
-    map_source(negotiation, track, watched, source);
+    if (source)
+        map_source(negotiation, track, watched, source);
+    else
+        keep_cname(negotiation, media);
     return NULL;
 }
 
@@ -207,13 +175,12 @@ static int add_section(struct th_negotiation *negotiation, unsigned section,
                        struct th_error *error)
 {
     struct th_negotiated_track track = {.kind = kind_of(media), .section = section};
-    const char *fault = section_fault(negotiation, media);
-    if (!fault && negotiation->publishes && has_simulcast(media))
-        return th_refuse_offer(
-            error, "line %u: a section may send one stream only, without simulcast", media->line);
-    negotiation->omissions[section] = fault ?: read_track(negotiation, &track, media, watched);
+    negotiation->omissions[section] =
+        section_fault(negotiation, media) ?: read_track(negotiation, &track, media, watched);
     if (negotiation->omissions[section])
         return 0;
+    if (negotiation->publishes && th_layers_read(&track, media, error))
+        return -EINVAL;
     if (!negotiation->transport)
         negotiation->transport = media;
     if (!share_transport(media, negotiation->transport))
@@ -249,6 +216,21 @@ static const struct th_sdp_media *tagged_section(const struct th_negotiation *ne
     return negotiation->transport;
 }
 
+/* Audio has no keyframes, and transport-wide feedback reports the numbers in its extension. */
+static void settle_track(const struct th_negotiation *negotiation,
+                         struct th_negotiated_track *track, const struct th_sdp *offer,
+                         const struct th_sdp_media *media)
+{
+    unsigned honoured = TH_SDP_FEEDBACK_NACK;
+    if (track->kind == TH_KIND_VIDEO)
+        honoured |= TH_SDP_FEEDBACK_PLI | TH_SDP_FEEDBACK_FIR;
+    if (th_extensions_use(negotiation, offer, track->kind, TH_URI_TWCC) &&
+        th_sdp_find_extension(media, TH_URI_TWCC))
+        honoured |= TH_SDP_FEEDBACK_TWCC;
+    track->feedback &= honoured;
+    track->has_descriptor = th_extensions_use(negotiation, offer, track->kind, TH_URI_DEPENDENCY);
+}
+
 int th_negotiate(struct th_negotiation *negotiation, const struct th_sdp *offer,
                  const struct th_negotiation *watched, struct th_error *error)
 {
@@ -262,6 +244,12 @@ int th_negotiate(struct th_negotiation *negotiation, const struct th_sdp *offer,
     }
     if (!negotiation->transport)
         return refuse_sections(negotiation, offer, error);
+    struct th_negotiated_track *track = negotiation->tracks;
+    section = 0;
+    for (const struct th_sdp_media *media = offer->media; media; media = media->next) {
+        if (!negotiation->omissions[section++])
+            settle_track(negotiation, track++, offer, media);
+    }
     negotiation->transport = tagged_section(negotiation, offer);
     return check_transport(negotiation, offer, error);
 }

@@ -97,6 +97,7 @@ int th_webrtc_peer_reserve(struct th_webrtc_peer *peer, bool replace, struct th_
     json_t *object = json_copy(peer->object);
     bool complete = RAND_bytes((uint8_t *)&placeholder, sizeof(placeholder)) == 1 &&
                     set_keys(object, TH_AEAD_AES_128_GCM, placeholder.rx_key, placeholder.tx_key);
+    json_object_del(object, "learn_ssrcs");
     /*
      * The registry allows only a few peers with neither an address nor an SSRC, so a viewer is
      * given a random SSRC until it connects.
@@ -129,6 +130,23 @@ int th_webrtc_peer_move(struct th_webrtc_peer *peer, const struct th_address *ad
         return 0;
     json_t *object = th_peer_spec_to_json(spec, true);
     return put(peer, object, set_address(object, address), error);
+}
+
+int th_webrtc_peer_learn(struct th_webrtc_peer *peer, struct th_negotiation *negotiation,
+                         const struct th_notice *notice, struct th_error *error)
+{
+    const struct th_peer_spec *spec = own_spec(peer);
+    if (!spec)
+        return refuse_lost_peer(error);
+    json_t *object = th_peer_spec_to_json(spec, true);
+    struct th_negotiation next = *negotiation;
+    int result = object ? th_negotiation_learn(&next, object, notice->ssrc, &notice->labels, error)
+                        : th_fail_no_memory(error);
+    result = result ?: put(peer, json_incref(object), true, error);
+    json_decref(object);
+    if (result == 0)
+        *negotiation = next;
+    return result;
 }
 
 int th_webrtc_peer_remove(struct th_webrtc_peer *peer, struct th_error *error)

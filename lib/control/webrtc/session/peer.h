@@ -8,6 +8,7 @@
 #include <twinhop/dtls.h>
 
 #include "control/registry/registry.h"
+#include "control/webrtc/negotiation/negotiation.h"
 
 struct th_peer_name {
     char room[TH_NAME_MAX + 1];
@@ -47,6 +48,10 @@ int th_webrtc_peer_connect(struct th_webrtc_peer *peer, const struct th_address 
  */
 int th_webrtc_peer_move(struct th_webrtc_peer *peer, const struct th_address *address,
                         struct th_error *error);
+
+/* Adds the SSRC of a TH_NOTICE_UNDECLARED to its layer, and likewise keeps the rest. */
+int th_webrtc_peer_learn(struct th_webrtc_peer *peer, struct th_negotiation *negotiation,
+                         const struct th_notice *notice, struct th_error *error);
 
 bool th_webrtc_peer_is_owned(const struct th_webrtc_peer *peer);
 
