@@ -4,49 +4,21 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
+#include "endpoint_streams.h"
 #include "programs.h"
+#include "rtp/elements.h"
 #include "text/message.h"
 #include "text/scan.h"
 
-#define FEC_BLOCK_DEFAULT 8
-#define FEC_BLOCK_MAX 46
 #define FIRST_CODE 256 /* above every short option */
-
-static struct th_stream_options *scan_stream(struct th_endpoint_options *options, const char **text,
-                                             char separator)
-{
-    uint32_t ssrc = 0;
-    if (!th_scan_ssrc(text, &ssrc) || !th_scan_char(text, separator))
-        return NULL;
-    for (size_t i = 0; i < options->stream_count; i++)
-        if (options->streams[i].ssrc == ssrc)
-            return &options->streams[i];
-    if (options->stream_count == TH_OPTION_STREAMS_MAX) {
-        warnx("the options may name at most %d streams", TH_OPTION_STREAMS_MAX);
-        return NULL;
-    }
-    struct th_stream_options *stream = &options->streams[options->stream_count++];
-    *stream = (struct th_stream_options){.ssrc = ssrc, .clock_rate = options->others.clock_rate};
-    memset(stream->rtx_pt, TH_NO_PT, sizeof(stream->rtx_pt));
-    return stream;
-}
 
 static bool add_address(struct th_address_list *list, const char *option, const char *text)
 {
     if (list->count == TH_OPTION_ADDRESSES_MAX)
         return th_refuse("--%s may be given at most %d times", option, TH_OPTION_ADDRESSES_MAX);
     return th_udp_resolve(option, text, &list->items[list->count++]);
-}
-
-static bool take_to(struct th_endpoint_options *options, const char *text)
-{
-    options->delivers = true;
-    struct th_stream_options *stream =
-        strchr(text, '=') ? scan_stream(options, &text, '=') : &options->others;
-    if (stream && stream->to.any.sa_family != AF_UNSPEC)
-        return th_refuse("--to names two addresses for the same streams");
-    return stream && th_udp_resolve("to", text, &stream->to);
 }
 
 static bool take_cryptex(struct th_endpoint_options *options, const char *text)
@@ -72,46 +44,71 @@ static bool take_encrypted_ids(struct th_endpoint_options *options, const char *
     return !*text;
 }
 
-static bool take_rtx(struct th_endpoint_options *options, const char *text)
+static bool is_word(const char *text, size_t len, const char *word)
 {
-    struct th_stream_options *stream = scan_stream(options, &text, ':');
-    if (!stream || !th_scan_ssrc(&text, &stream->rtx_ssrc) || !th_scan_char(&text, ':'))
-        return false;
-    stream->rtx = true;
+    return len == strlen(word) && strncasecmp(text, word, len) == 0;
+}
+
+/* A URI that means nothing here is accepted, so that a peer's whole list can be given. */
+static bool name_extension(struct th_endpoint_options *options, uint8_t id, const char *name,
+                           size_t len)
+{
+    const struct {
+        const char *name;
+        const char *uri;
+        uint8_t *id;
+    } known[] = {{"transport-cc", TH_URI_TWCC, &options->transport_id},
+                 {"frame-marking", TH_URI_FRAME_MARKING, &options->frame_marking_id},
+                 {"dependency-descriptor", TH_URI_DEPENDENCY, &options->dependency_id}};
+    bool found = false;
+    for (size_t i = 0; i < sizeof(known) / sizeof(known[0]); i++) {
+        bool named = is_word(name, len, known[i].name) || is_word(name, len, known[i].uri);
+        if (named && *known[i].id)
+            return th_refuse("%s is given twice", known[i].name);
+        if (named)
+            *known[i].id = id;
+        found |= named;
+    }
+    return found || memchr(name, ':', len) ||
+           th_refuse("an extension is a URI, transport-cc, frame-marking or dependency-descriptor");
+}
+
+static bool take_extensions(struct th_endpoint_options *options, const char *text)
+{
+    do {
+        uint32_t id = 0;
+        if (!th_scan_number(&text, 1, 255, &id) || !th_scan_char(&text, '='))
+            return false;
+        if (options->extension_named[id])
+            return th_refuse("extension id %u is given twice", id);
+        options->extension_named[id] = true;
+        size_t len = strcspn(text, ",");
+        if (!name_extension(options, (uint8_t)id, text, len))
+            return false;
+        text += len;
+    } while (th_scan_char(&text, ','));
+    return true;
+}
+
+static bool take_codecs(struct th_endpoint_options *options, const char *text)
+{
+    static const char *const names[] = {[TH_CODEC_VP8] = "vp8",
+                                        [TH_CODEC_VP9] = "vp9",
+                                        [TH_CODEC_H264] = "h264",
+                                        [TH_CODEC_AV1] = "av1"};
     do {
         uint32_t pt = 0;
-        uint32_t rtx_pt = 0;
-        if (!th_scan_number(&text, 0, 127, &pt) || !th_scan_char(&text, '=') ||
-            !th_scan_number(&text, 0, 127, &rtx_pt))
+        if (!th_scan_number(&text, 0, 127, &pt) || !th_scan_char(&text, '='))
             return false;
-        if (memchr(stream->rtx_pt, (int)rtx_pt, sizeof(stream->rtx_pt)))
-            return th_refuse("RTX payload type %u stands for two payload types", rtx_pt);
-        stream->rtx_pt[pt] = (uint8_t)rtx_pt;
+        if (options->codecs[pt])
+            return th_refuse("payload type %u is given twice", pt);
+        for (unsigned codec = TH_CODEC_VP8; codec <= TH_CODEC_AV1 && !options->codecs[pt]; codec++)
+            if (th_scan_word(&text, names[codec]))
+                options->codecs[pt] = (uint8_t)codec;
+        if (!options->codecs[pt])
+            return false;
     } while (th_scan_char(&text, ','));
     return !*text;
-}
-
-static bool take_fec(struct th_endpoint_options *options, const char *text)
-{
-    struct th_stream_options *stream = scan_stream(options, &text, ':');
-    if (!stream || !th_scan_ssrc(&text, &stream->fec_ssrc) || !th_scan_char(&text, ':') ||
-        !th_scan_number(&text, 0, 127, &stream->fec_pt))
-        return false;
-    stream->fec_block = FEC_BLOCK_DEFAULT;
-    return !*text ||
-           (th_scan_char(&text, ':') && th_scan_whole(text, 1, FEC_BLOCK_MAX, &stream->fec_block));
-}
-
-static bool take_clock_rate(struct th_endpoint_options *options, const char *text)
-{
-    struct th_stream_options *stream = scan_stream(options, &text, '=');
-    return stream && th_scan_whole(text, 1, 10000000, &stream->clock_rate);
-}
-
-static bool take_roc(struct th_endpoint_options *options, const char *text, enum th_counter counter)
-{
-    struct th_stream_options *stream = scan_stream(options, &text, '=');
-    return stream && th_scan_whole(text, 0, UINT32_MAX, &stream->roc[counter]);
 }
 
 static bool take_duration(struct th_endpoint_options *options, const char *text)
@@ -133,6 +130,9 @@ enum flag {
     RTCP_TO,
     CRYPTEX,
     ENCRYPTED_IDS,
+    EXTENSIONS,
+    CODEC,
+    LAYERS,
     NACK,
     RTX,
     FEC,
@@ -161,6 +161,9 @@ static const struct {
     [RTCP_TO] = {"rtcp-to", "HOST:PORT", "deliver the relay's RTCP here"},
     [CRYPTEX] = {"cryptex", "off|on|required", "encrypt CSRCs and header extensions"},
     [ENCRYPTED_IDS] = {"encrypted-extensions", "ID[,ID...]", "encrypt these, 1 to 255 (RFC 6904)"},
+    [EXTENSIONS] = {"extensions", "ID=URI[,...]", "the hop's, such as 1=transport-cc"},
+    [CODEC] = {"codec", "PT=NAME[,...]", "vp8, vp9, h264 or av1, to mark and merge"},
+    [LAYERS] = {"layers", "[SSRC=]SSRC[+SSRC...]", "deliver these layers as one stream"},
     [NACK] = {"nack", NULL, "ask again for lost packets"},
     [RTX] = {"rtx", "SSRC:RTX_SSRC:PT=RTX_PT[,...]", "repair this stream by RTX"},
     [FEC] = {"fec", "SSRC:FEC_SSRC:PT[:PACKETS]", "by Flex FEC, over 1 to 46 packets (8)"},
@@ -193,21 +196,27 @@ static bool take(struct th_endpoint_options *options, enum flag flag, const char
     case RTCP_TO:
         return add_address(&options->rtcp_to, "rtcp-to", text);
     case TO:
-        return take_to(options, text);
+        return th_take_to(options, text);
     case CRYPTEX:
         return take_cryptex(options, text);
     case ENCRYPTED_IDS:
         return take_encrypted_ids(options, text);
+    case EXTENSIONS:
+        return take_extensions(options, text);
+    case CODEC:
+        return take_codecs(options, text);
+    case LAYERS:
+        return th_take_layers(options, text);
     case RTX:
-        return take_rtx(options, text);
+        return th_take_rtx(options, text);
     case FEC:
-        return take_fec(options, text);
+        return th_take_fec(options, text);
     case CLOCK_RATE:
-        return take_clock_rate(options, text);
+        return th_take_clock_rate(options, text);
     case ROC:
-        return take_roc(options, text, TH_COUNTER_HOP);
+        return th_take_roc(options, text, TH_COUNTER_HOP);
     case INNER_ROC:
-        return take_roc(options, text, TH_COUNTER_INNER);
+        return th_take_roc(options, text, TH_COUNTER_INNER);
     case MTU:
         return th_scan_whole(text, 576, UINT16_MAX, &options->mtu);
     case DURATION:
@@ -233,12 +242,6 @@ static void print_usage(void)
     }
 }
 
-static bool check_unique(const struct th_endpoint_options *options, uint32_t ssrc)
-{
-    return th_options_count_uses(options, ssrc) == 1 ||
-           th_refuse("SSRC %u is given to two streams", ssrc);
-}
-
 static bool check(struct th_endpoint_options *options, const char *mode)
 {
     bool sends = mode && strcmp(mode, "send") == 0;
@@ -253,16 +256,7 @@ static bool check(struct th_endpoint_options *options, const char *mode)
     if (options->bind.any.sa_family != AF_UNSPEC &&
         options->bind.any.sa_family != options->relay.any.sa_family)
         return th_refuse("--bind and --relay must both be IPv4, or both IPv6");
-
-    for (size_t i = 0; i < options->stream_count; i++) {
-        struct th_stream_options *stream = &options->streams[i];
-        if ((stream->rtx && !check_unique(options, stream->rtx_ssrc)) ||
-            (stream->fec_block && !check_unique(options, stream->fec_ssrc)))
-            return false;
-        if (stream->to.any.sa_family == AF_UNSPEC)
-            stream->to = options->others.to;
-    }
-    return true;
+    return th_finish_streams(options);
 }
 
 bool th_endpoint_options_parse(struct th_endpoint_options *options, int argc, char **argv,

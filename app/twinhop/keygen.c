@@ -11,34 +11,55 @@
 #define NAME_LETTERS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_-."
 
 static const char usage[] =
-    "Usage: twinhop keygen [--suite NAME] [--ekt] [--out DIR] NAME[=SSRC[:KIND][,...]]...\n\n"
+    "Usage: twinhop keygen [--suite NAME] [--ekt] [--adaptive] [--out DIR]\n"
+    "                      NAME[=SSRC[+SSRC...][:KIND][,...]]...\n\n"
     "Makes the keys of one call. Name each participant, with the SSRCs that it sends.\n"
-    "KIND is video, the default, or audio.\n"
+    "KIND is video, the default, or audio. + joins simulcast layers, from the lowest up.\n"
     "NAME.keys is for that participant's endpoint; NAME.relay.json is for the relay.\n\n"
     "  --suite NAME  an IANA name (DOUBLE_AEAD_AES_128_GCM_AEAD_AES_128_GCM)\n"
     "  --ekt         share an EKT key instead of inner keys, so that anyone can join late\n"
+    "  --adaptive    have the relay fit the layers to each participant's downlink\n"
     "  --out DIR     where the files go (.)\n";
 
-static bool add_streams(struct th_keygen_call *call, const struct th_keygen_member *member,
-                        const char *text)
+static bool add_layers(struct th_keygen_call *call, const struct th_keygen_member *member,
+                       const char **text)
 {
+    uint8_t layer = 0;
     do {
         uint32_t ssrc = 0;
-        if (!th_scan_ssrc(&text, &ssrc) || !strchr(",:", *text))
+        if (!th_scan_ssrc(text, &ssrc) || !strchr(",:+", **text))
             return th_refuse("%s: an SSRC is a number from 0 to 4294967295", member->name);
-        bool audio = th_scan_word(&text, ":audio");
-        if (!audio)
-            th_scan_word(&text, ":video");
-        if (!strchr(",", *text))
-            return th_refuse("%s: SSRC %u may be followed by :audio or :video", member->name, ssrc);
         for (size_t i = 0; i < call->stream_count; i++)
             if (call->streams[i].ssrc == ssrc)
                 return th_refuse("SSRC %u is given twice", ssrc);
         if (call->stream_count == TH_KEYGEN_SSRCS_MAX)
             return th_refuse("a call has at most %d SSRCs", TH_KEYGEN_SSRCS_MAX);
-        call->streams[call->stream_count].ssrc = ssrc;
-        call->streams[call->stream_count].audio = audio;
-        call->streams[call->stream_count++].sender = member;
+        if (layer == TH_KEYGEN_LAYERS_MAX)
+            return th_refuse("%s: a video has at most %d layers", member->name,
+                             TH_KEYGEN_LAYERS_MAX);
+        call->streams[call->stream_count++] =
+            (struct th_keygen_stream){.ssrc = ssrc, .layer = layer++, .sender = member};
+    } while (th_scan_char(text, '+'));
+    for (size_t i = call->stream_count - layer; i < call->stream_count; i++)
+        call->streams[i].layer_count = layer;
+    return true;
+}
+
+static bool add_streams(struct th_keygen_call *call, const struct th_keygen_member *member,
+                        const char *text)
+{
+    do {
+        if (!add_layers(call, member, &text))
+            return false;
+        struct th_keygen_stream *last = &call->streams[call->stream_count - 1];
+        last->audio = th_scan_word(&text, ":audio");
+        if (!last->audio)
+            th_scan_word(&text, ":video");
+        if (!strchr(",", *text))
+            return th_refuse("%s: SSRC %u may be followed by :audio or :video", member->name,
+                             last->ssrc);
+        if (last->audio && last->layer)
+            return th_refuse("%s: only video has layers", member->name);
     } while (th_scan_char(&text, ','));
     return true;
 }
@@ -78,13 +99,13 @@ static int parse(struct th_keygen_call *call, int argc, char **argv)
     enum {
         SUITE = 256,
         EKT,
+        ADAPTIVE,
         OUT
     };
-    static const struct option known[] = {{"suite", required_argument, NULL, SUITE},
-                                          {"ekt", no_argument, NULL, EKT},
-                                          {"out", required_argument, NULL, OUT},
-                                          {"help", no_argument, NULL, 'h'},
-                                          {0}};
+    static const struct option known[] = {
+        {"suite", required_argument, NULL, SUITE}, {"ekt", no_argument, NULL, EKT},
+        {"adaptive", no_argument, NULL, ADAPTIVE}, {"out", required_argument, NULL, OUT},
+        {"help", no_argument, NULL, 'h'},          {0}};
     call->suite = TH_DOUBLE_AEAD_AES_128_GCM;
     call->directory = ".";
     optind = 0;
@@ -93,6 +114,8 @@ static int parse(struct th_keygen_call *call, int argc, char **argv)
             call->suite = th_suite_from_name(optarg);
         } else if (code == EKT) {
             call->ekt = true;
+        } else if (code == ADAPTIVE) {
+            call->adaptive = true;
         } else if (code == OUT) {
             call->directory = optarg;
         } else if (code == 'h') {

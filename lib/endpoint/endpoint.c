@@ -8,10 +8,12 @@
 
 #include "endpoint/hop/receive.h"
 #include "endpoint/keys/reload.h"
+#include "endpoint/rtp/arrivals.h"
 #include "endpoint/rtp/feedback.h"
 #include "endpoint/rtp/inbound.h"
 #include "endpoint/rtp/outbound.h"
 #include "endpoint/rtp/requests.h"
+#include "endpoint/video/merge.h"
 #include "text/message.h"
 
 #define BURST 64         /* datagrams from one socket before the others have a turn */
@@ -56,7 +58,8 @@ struct th_endpoint *th_endpoint_new(const struct th_endpoint_options *options)
     endpoint->reports = (struct th_reports){.hop = &endpoint->hop, .health = &endpoint->health};
     endpoint->fd_count = RELAY;
     th_sources_init(&endpoint->hop);
-    if (th_sessions_start(&endpoint->hop.sessions, options))
+    if (th_sessions_start(&endpoint->hop.sessions, options) &&
+        (th_merge_start(&endpoint->hop) || th_refuse("out of memory")))
         return endpoint;
     th_endpoint_free(endpoint);
     return NULL;
@@ -70,6 +73,7 @@ void th_endpoint_free(struct th_endpoint *endpoint)
             close(hop->deliver_fd[i]);
     for (size_t i = RELAY; i < endpoint->fd_count; i++)
         close(endpoint->fds[i].fd);
+    th_merge_clear(hop);
     th_sources_clear(hop);
     th_sessions_clear(&hop->sessions);
     free(endpoint);
@@ -84,6 +88,8 @@ bool th_endpoint_open(struct th_endpoint *endpoint)
     if (!watch(endpoint, hop->relay_fd = th_udp_socket("bind", family, &options->bind)))
         return false;
     th_udp_ask_for_errors(hop->relay_fd, family);
+    if (options->transport_id)
+        th_udp_ask_for_times(hop->relay_fd);
     for (size_t i = 0; i < options->from.count; i++)
         if (!watch(endpoint, th_udp_socket("from", AF_UNSPEC, &options->from.items[i])))
             return false;
@@ -98,11 +104,12 @@ static void read_socket(struct th_endpoint *endpoint, int fd, unsigned limit)
     uint8_t data[TH_PACKET_MAX];
     for (unsigned i = 0; i < limit && !hop->failed; i++) {
         union th_udp_address source = {.v6 = {0}};
-        socklen_t source_len = sizeof(source);
-        ssize_t len = recvfrom(fd, data, sizeof(data), MSG_DONTWAIT, &source.any, &source_len);
+        uint64_t waited = 0;
+        ssize_t len = th_udp_receive(fd, data, sizeof(data), &source, &waited);
         if (len < 0)
             return;
         hop->now = now_us();
+        hop->arrived_at = hop->now - waited;
         bool rtcp = len >= 2 && th_is_rtcp(data);
         if (fd != hop->relay_fd)
             (rtcp ? th_feedback_from_program : th_outbound_rtp)(hop, data, (size_t)len);
@@ -123,9 +130,9 @@ bool th_endpoint_run(struct th_endpoint *endpoint, int control_fd, th_endpoint_h
     uint64_t end = hop->options->duration_us ? now_us() + hop->options->duration_us : UINT64_MAX;
     while (!hop->failed && (hop->now = now_us()) < end) {
         uint64_t wake = th_reports_poll(&endpoint->reports);
-        uint64_t requests = th_requests_poll(&endpoint->reports);
-        wake = wake < requests ? wake : requests;
-        wake = wake < end ? wake : end;
+        wake = th_earlier(wake, th_requests_poll(&endpoint->reports));
+        wake = th_earlier(wake, th_arrivals_poll(&endpoint->reports));
+        wake = th_earlier(wake, end);
         int wait_ms = wake > hop->now ? (int)((wake - hop->now + 999) / 1000) : 0;
         if (poll(endpoint->fds, endpoint->fd_count, wait_ms) < 0) {
             hop->failed = errno != EINTR && !th_refuse("poll: %s", strerror(errno));

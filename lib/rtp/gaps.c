@@ -52,6 +52,14 @@ bool th_gaps_out_of_order(struct th_gaps *gaps, uint64_t index, uint64_t now)
     return false;
 }
 
+void th_gaps_forget_below(struct th_gaps *gaps, uint64_t index)
+{
+    size_t count = 0;
+    while (count < gaps->count && (int32_t)(gaps->missing[count].index - (uint32_t)index) < 0)
+        count++;
+    forget(gaps, 0, count);
+}
+
 /* Each retry waits a quarter of a round trip longer, in case the estimate is low. */
 static uint32_t retry_wait(uint32_t rtt, unsigned tries)
 {

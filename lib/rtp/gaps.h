@@ -36,6 +36,9 @@ static inline bool th_gaps_packet(struct th_gaps *gaps, uint64_t index, uint64_t
     return false;
 }
 
+/* Stops asking for the packets below `index`, without counting them as abandoned. */
+void th_gaps_forget_below(struct th_gaps *gaps, uint64_t index);
+
 /* When th_gaps_due() next needs a call; UINT64_MAX while nothing is missing. */
 static inline uint64_t th_gaps_deadline(const struct th_gaps *gaps)
 {

@@ -16,11 +16,7 @@ enum th_status th_rtx_wrap(uint8_t *out, size_t size, const uint8_t *rtp, size_t
     return TH_OK;
 }
 
-/*
- * A sealed payload ends in a tag, whose last byte can look like a padding count, so the zeros that
- * senders pad with must be there too. A probe with other filling goes on to fail the tag check.
- */
-static bool only_padding(const uint8_t *payload, size_t len)
+bool th_rtx_only_padding(const uint8_t *payload, size_t len)
 {
     if (len == 0 || payload[len - 1] != len)
         return false;
@@ -42,7 +38,8 @@ enum th_rtx_kind th_rtx_unwrap(uint8_t **packet, size_t *len, size_t header_len,
     if (rtx[0] & TH_RTP_PADDING) {
         if (payload == TH_RTX_PLAIN && !th_rtp_strip_padding(body, &body_len))
             return TH_RTX_BAD_PADDING;
-        if (payload == TH_RTX_PLAIN ? body_len < TH_RTX_OSN_LEN : only_padding(body, body_len))
+        if (payload == TH_RTX_PLAIN ? body_len < TH_RTX_OSN_LEN
+                                    : th_rtx_only_padding(body, body_len))
             return TH_RTX_PROBE;
     }
     struct th_rtp_id original = {.ssrc = ssrc, .seq = th_load16(body), .pt = pt};

@@ -47,6 +47,13 @@ enum th_status th_rtx_wrap(uint8_t *out, size_t size, const uint8_t *rtp, size_t
                            size_t header_len, enum th_rtx_payload payload, struct th_rtp_id rtx);
 
 /*
+ * Whether the payload of a packet with the P bit is a probe's. A sealed payload ends in a tag,
+ * whose last byte can look like a padding count, so the zeros that senders pad with must be there
+ * too.
+ */
+bool th_rtx_only_padding(const uint8_t *payload, size_t len);
+
+/*
  * Rebuilds the original in place, with its stream's `ssrc` and `pt`. For TH_RTX_PACKET, `packet`
  * and `len` then describe it and `header_len` still holds; otherwise nothing changes.
  */

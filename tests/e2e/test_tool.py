@@ -85,6 +85,8 @@ def test_daemon_not_running(offline):
     ("twinhop --socket x peer re", "remove"),
     ("twinhop peer add room name --a", "--address --answer"),
     ("twinhop subscription add room name 1 --marker ", "keep set clear"),
+    ("twinhop keygen --a", "--adaptive"),
+    ("twinhop endpoint receive --l", "--layers"),
 ])
 def test_completion(lab, line, expected):
     script = ('source "$1"; tool=$2; shift 2; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); '

@@ -12,6 +12,7 @@
 #define STARVED_REVIEWS 3
 #define KEYFRAME_REVIEWS 4
 #define UNOPENED_US (UINT64_C(2) * TH_US_PER_S)
+#define STOPPED_US (TH_US_PER_S / 2)
 #define UNANSWERED_NACKS 10
 #define PACKETS_WITHOUT_FEC 500
 #define WARNINGS_PER_REVIEW 8
@@ -85,8 +86,10 @@ static bool review_inbound(const struct th_health *health, struct th_inbound *st
     const struct th_stream_options *options = stream->options;
     if (!options)
         return false;
-    if (!state->warned_of_nack && !state->repaired && (hop->options->nack || options->rtx) &&
-        stream->gaps.abandoned >= UNANSWERED_NACKS && !health->reachability.cause) {
+    /* The relay answers no NACK for a layer that it has stopped. */
+    bool stopped = options->group && hop->now - stream->advanced_at > STOPPED_US;
+    if (!state->warned_of_nack && !state->repaired && th_options_request(hop->options, options) &&
+        !stopped && stream->gaps.abandoned >= UNANSWERED_NACKS && !health->reachability.cause) {
         th_warn("no NACK for SSRC %u is answered: at the relay the stream may lack \"nack: true\", "
                 "or the subscription's \"rtx\" may differ from --rtx",
                 stream->source.ssrc);
@@ -150,6 +153,17 @@ static bool has_flowed(const struct th_hop *hop, uint32_t ssrc)
     return (sent && sent->options) || (received && received->options);
 }
 
+/* The relay may send one layer of a group for a whole call, and none has the merged SSRC. */
+static bool had_effect(const struct th_hop *hop, const struct th_stream_options *stream)
+{
+    const struct th_group_options *group =
+        stream->group ? stream->group : th_group_options(hop->options, stream->ssrc);
+    for (size_t i = 0; group && i < group->count; i++)
+        if (has_flowed(hop, group->layers[i]))
+            return true;
+    return has_flowed(hop, stream->ssrc);
+}
+
 /* Only at the end is it known that a stream was not merely late. */
 void th_health_finish(struct th_health *health)
 {
@@ -163,7 +177,7 @@ void th_health_finish(struct th_health *health)
     if (!events[TH_SENT_RTP] && !events[TH_RECEIVED_RTP])
         return;
     for (size_t i = 0; i < hop->options->stream_count; i++)
-        if (!has_flowed(hop, hop->options->streams[i].ssrc))
+        if (!had_effect(hop, &hop->options->streams[i]))
             th_warn("the options for SSRC %u had no effect, as only other streams were seen",
                     hop->options->streams[i].ssrc);
 }

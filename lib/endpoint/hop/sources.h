@@ -37,6 +37,13 @@ struct th_inbound_health {
     bool warned_of_fec;
 };
 
+/* What frame marking must remember of a stream's earlier packets. */
+struct th_marking {
+    struct th_frame_reader reader;
+    bool has_keyframe;
+    uint32_t keyframe_timestamp;
+};
+
 /* An SSRC towards the relay. `options` is set once it has carried media. */
 struct th_outbound {
     struct th_source source;
@@ -54,6 +61,7 @@ struct th_outbound {
     uint16_t reported_seq;          /* the highest SEQ that the relay has reported */
     uint8_t tail_tries;             /* how often the last packet has been repeated */
     bool nacked;                    /* the relay has sent a NACK for this stream */
+    struct th_marking marking;
     struct th_outbound_health health;
 };
 
@@ -69,11 +77,14 @@ struct th_inbound {
     struct th_fec_waiting *waiting[TH_FEC_WAITING_MAX]; /* FEC that lacks two or more packets */
     unsigned next_waiting;
     uint64_t lowest;      /* the lowest index since the numbering began */
+    uint64_t lowest_at;   /* when that came */
     uint64_t started_at;  /* when the numbering began */
     uint64_t advanced_at; /* when the highest index came */
     uint64_t lost_at;     /* when a gap was last open */
     uint8_t probes;       /* NACKs beyond the highest index, since `advanced_at` */
     uint8_t head_probes;  /* NACKs below `lowest`, since it came */
+    bool lacks_start;     /* a layer whose keyframe may have begun below `lowest` */
+    bool nacked;          /* the endpoint or the local program has asked for a packet */
     bool delivering;
     bool keyframe_wanted;
     uint32_t abandoned; /* `gaps.abandoned` at the last keyframe request */

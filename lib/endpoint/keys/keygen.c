@@ -9,9 +9,15 @@
 #include <unistd.h>
 
 #include "endpoint/keys/keyfile.h"
-#include "rtp/bytes.h"
+#include "rtp/elements.h"
 #include "srtp/profile.h"
 #include "text/message.h"
+
+/* The same header extensions, as an endpoint and as the relay are told them. */
+#define EXTENSIONS_OPTION "--extensions 1=transport-cc,2=frame-marking,3=dependency-descriptor"
+#define EXTENSIONS_MEMBER                                                                      \
+    "  \"extensions\": {\n    \"1\": \"" TH_URI_TWCC "\",\n    \"2\": \"" TH_URI_FRAME_MARKING \
+    "\",\n    \"3\": \"" TH_URI_DEPENDENCY "\"\n  },\n"
 
 /* `rtcp_ssrc` is NULL for all but a send key. */
 static bool draw(char text[TH_KEYGEN_KEY_TEXT_SIZE], size_t len, uint32_t *rtcp_ssrc)
@@ -36,11 +42,25 @@ static bool draw_keys(struct th_keygen_call *call)
     return ok || th_refuse("OpenSSL has no random numbers");
 }
 
+static void print_options(FILE *file, const struct th_keygen_call *call,
+                          const struct th_keygen_member *member)
+{
+    fputs("# Its endpoint needs --codec, and these options:\n# " EXTENSIONS_OPTION, file);
+    for (size_t i = 0; i < call->stream_count; i++) {
+        const struct th_keygen_stream *stream = &call->streams[i];
+        if (stream->sender != member && !stream->audio)
+            fprintf(file, "%s%u", stream->layer ? "+" : " --layers ", stream->ssrc);
+    }
+    fputc('\n', file);
+}
+
 static void print_participant(FILE *file, const struct th_keygen_call *call,
                               const struct th_keygen_member *member)
 {
     fprintf(file, "# The keys of %s, for twinhop endpoint. Never give this file to the relay.\n",
             member->name);
+    if (call->adaptive)
+        print_options(file, call, member);
     fprintf(file, "suite: %s\nsend_key: %s\nreceive_key: %s\n", th_suite_name(call->suite),
             member->send_key, member->receive_key);
     if (call->ekt) {
@@ -62,15 +82,24 @@ static void print_relay(FILE *file, const struct th_keygen_call *call,
     fprintf(file, "{\n  \"suite\": \"%s\",\n  \"rx_key\": \"%s\",\n  \"tx_key\": \"%s\",\n%s",
             th_suite_name(call->suite), member->send_key, member->receive_key,
             call->ekt ? "  \"ekt\": true,\n" : "");
+    if (call->adaptive)
+        fputs("  \"adaptive\": true,\n" EXTENSIONS_MEMBER, file);
     fprintf(file, "  \"rtcp_ssrc\": %u,\n  \"publish\": [", member->rtcp_ssrc);
     const char *separator = "";
+    unsigned group = 0;
     for (size_t i = 0; i < call->stream_count; i++) {
-        if (call->streams[i].sender == member) {
-            /* The relay keeps packets for NACKs by default only if they are video. */
-            fprintf(file, "%s{\"ssrc\": %u, \"kind\": %s}", separator, call->streams[i].ssrc,
-                    call->streams[i].audio ? "\"audio\", \"nack\": true" : "\"video\"");
-            separator = ", ";
+        const struct th_keygen_stream *stream = &call->streams[i];
+        if (stream->sender != member)
+            continue;
+        /* The relay keeps packets for NACKs by default only if they are video. */
+        fprintf(file, "%s{\"ssrc\": %u, \"kind\": %s", separator, stream->ssrc,
+                stream->audio ? "\"audio\", \"nack\": true" : "\"video\"");
+        if (stream->layer_count > 1) {
+            fprintf(file, ", \"simulcast\": {\"group\": %u, \"layer\": %u}", group, stream->layer);
+            group += stream->layer + 1 == stream->layer_count;
         }
+        fputc('}', file);
+        separator = ", ";
     }
     fputs("]\n}\n", file);
 }

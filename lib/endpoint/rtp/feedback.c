@@ -3,6 +3,7 @@
 #include "endpoint/hop/receive.h"
 #include "endpoint/hop/send.h"
 #include "endpoint/rtp/outbound.h"
+#include "endpoint/video/merge_rtcp.h"
 
 #define PROGRAM_SILENCE_US (UINT64_C(25) * TH_US_PER_S) /* RFC 3550 6.3.5: five usual intervals */
 
@@ -13,6 +14,7 @@ void th_feedback_from_program(struct th_hop *hop, uint8_t *data, size_t len)
         th_count_drop(&hop->counters, TH_MALFORMED);
         return;
     }
+    len = th_merge_rtcp_from_program(hop, data, len);
     /* Two clocks for one stream would spoil lip sync, and the program's is the better one. */
     struct th_rtcp_reader reader = th_rtcp_packets(data, len);
     for (struct th_rtcp packet; th_rtcp_next(&reader, &packet);) {
@@ -20,8 +22,14 @@ void th_feedback_from_program(struct th_hop *hop, uint8_t *data, size_t len)
             packet.type == TH_RTCP_SR ? th_outbound_get(hop, th_rtcp_sender(&packet)) : NULL;
         if (stream)
             stream->program_reports_until = hop->now + PROGRAM_SILENCE_US;
+        struct th_inbound *asked = th_rtcp_is_nack(&packet)
+                                       ? th_streams_find(&hop->inbound, th_rtcp_media(&packet))
+                                       : NULL;
+        if (asked)
+            asked->nacked = true;
     }
-    th_hop_send_rtcp(hop, data, len);
+    if (len >= 8)
+        th_hop_send_rtcp(hop, data, len);
 }
 
 /* What has been learned so far from one compound packet of the relay's. */
@@ -113,8 +121,9 @@ void th_feedback_from_relay(struct th_reports *reports, uint8_t *data, size_t le
     struct th_rtcp_reader reader = th_rtcp_packets(data, opened.len);
     for (struct th_rtcp packet; th_rtcp_next(&reader, &packet);)
         act_on(reports, &packet, &reading);
-    if (reading.answers_ping && !reading.for_program)
+    len = th_merge_rtcp_from_relay(hop, data, opened.len);
+    if (len == 0 || (reading.answers_ping && !reading.for_program))
         return;
     for (size_t i = 0; i < hop->options->rtcp_to.count; i++)
-        th_hop_deliver(hop, &hop->options->rtcp_to.items[i], data, opened.len, TH_DELIVERED_RTCP);
+        th_hop_deliver(hop, &hop->options->rtcp_to.items[i], data, len, TH_DELIVERED_RTCP);
 }

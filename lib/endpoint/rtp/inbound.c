@@ -5,7 +5,9 @@
 #include "endpoint/health/health.h"
 #include "endpoint/hop/receive.h"
 #include "endpoint/hop/send.h"
+#include "endpoint/rtp/arrivals.h"
 #include "endpoint/rtp/requests.h"
+#include "endpoint/video/merge.h"
 
 /* A repair packet is given up once its stream is this far past it. */
 #define FEC_DISTANCE_MAX 512
@@ -70,6 +72,7 @@ static bool note_arrival(struct th_hop *hop, struct th_inbound *stream, const ui
     }
     if (index <= stream->lowest) {
         stream->lowest = index;
+        stream->lowest_at = hop->now;
         stream->head_probes = 0;
     }
     stream->recovered_plain |= !fresh;
@@ -84,27 +87,47 @@ static bool note_arrival(struct th_hop *hop, struct th_inbound *stream, const ui
     return true;
 }
 
-static void deliver(struct th_hop *hop, struct th_inbound *stream, const uint8_t *rtp, size_t len,
-                    enum th_endpoint_event how)
+static void deliver(struct th_hop *hop, struct th_inbound *stream, uint8_t *rtp, size_t len,
+                    uint64_t index, enum th_endpoint_event how)
 {
+    hop->counters.events[how]++;
+    if (stream->options->group) {
+        /* Under a single suite RTX has a number of its own, which tells nothing of the original. */
+        bool renumbered = how == TH_RECOVERED_RTX && !th_repairs_wire(hop);
+        th_merge_rtp(hop, stream, &(struct th_layer_packet){.rtp = rtp, .len = len, .index = index},
+                     renumbered ? TH_NO_NUMBER : th_arrivals_number(hop, rtp, len));
+        th_requests_wake(hop, stream);
+        return;
+    }
     /* The relay asks for a keyframe when a subscription begins, but an endpoint may come later. */
     if (!stream->delivering) {
         stream->delivering = stream->keyframe_wanted = true;
         th_requests_wake(hop, stream);
     }
-    hop->counters.events[how]++;
     th_hop_deliver(hop, &stream->options->to, rtp, len, TH_DELIVERED_RTP);
 }
 
-static void accept_plain(struct th_hop *hop, struct th_inbound *stream, const uint8_t *rtp,
-                         size_t len, uint64_t index, enum th_endpoint_event how)
+static void accept_plain(struct th_hop *hop, struct th_inbound *stream, uint8_t *rtp, size_t len,
+                         uint64_t index, enum th_endpoint_event how)
 {
     if (!note_arrival(hop, stream, rtp, index, how))
         return;
     /* RTX drops padding, so what it brings may differ from what FEC covered. */
     if (stream->options->fec_block && how != TH_RECOVERED_RTX)
         th_packet_cache_put(&stream->history, index, rtp, len);
-    deliver(hop, stream, rtp, len, how);
+    deliver(hop, stream, rtp, len, index, how);
+}
+
+/*
+ * Without RTX a retransmission is the original again, with its number. Recording that would hide a
+ * loss from the relay, and show it the repair's round trip as a queue.
+ */
+static void record_original(struct th_hop *hop, const struct th_inbound *stream,
+                            const struct th_packet *packet)
+{
+    int32_t number = th_arrivals_number(hop, packet->data, packet->len);
+    if (!stream->nacked || stream->options->rtx || !th_arrivals_passed(hop, number))
+        th_arrivals_record(hop, stream->source.ssrc, number);
 }
 
 static void accept_wire(struct th_hop *hop, const uint8_t *wire, size_t len,
@@ -122,6 +145,8 @@ static void accept_wire(struct th_hop *hop, const uint8_t *wire, size_t len,
     if (!stream)
         return;
     th_hop_warn_of_limit(hop, &packet);
+    if (how == TH_RECEIVED_RTP)
+        record_original(hop, stream, &packet);
     if (!th_repairs_wire(hop)) {
         accept_plain(hop, stream, rtp, packet.len, packet.index, how);
         return;
@@ -136,10 +161,13 @@ static void accept_wire(struct th_hop *hop, const uint8_t *wire, size_t len,
     if (hop->options->original_header)
         th_rtp_set_id(
             rtp, (struct th_rtp_id){th_rtp_ssrc(rtp), packet.original_seq, packet.original_pt});
-    deliver(hop, stream, rtp, packet.len, how);
+    /* Where the relay leaves out spatial layers, only its marker ends the picture. */
+    if (stream->options->group)
+        rtp[1] |= wire[1] & TH_RTP_MARKER;
+    deliver(hop, stream, rtp, packet.len, packet.index, how);
 }
 
-static void accept_recovered(struct th_hop *hop, struct th_inbound *stream, const uint8_t *data,
+static void accept_recovered(struct th_hop *hop, struct th_inbound *stream, uint8_t *data,
                              size_t len, enum th_endpoint_event how)
 {
     size_t header_len = 0;
@@ -239,6 +267,18 @@ static void run_fec(struct th_hop *hop, struct th_inbound *stream)
     }
 }
 
+/* Counts and records an opened packet if it is one of the relay's probes. */
+static bool take_probe(struct th_hop *hop, const struct th_packet *packet, size_t header_len)
+{
+    if (!hop->options->transport_id || !(packet->data[0] & TH_RTP_PADDING) ||
+        !th_rtx_only_padding(packet->data + header_len, packet->len - header_len))
+        return false;
+    hop->counters.events[TH_RECEIVED_PROBES]++;
+    th_arrivals_record(hop, th_rtp_ssrc(packet->data),
+                       th_arrivals_number(hop, packet->data, packet->len));
+    return true;
+}
+
 static void take_repair(struct th_hop *hop, const struct th_stream_options *options,
                         struct th_packet *packet)
 {
@@ -248,9 +288,19 @@ static void take_repair(struct th_hop *hop, const struct th_stream_options *opti
         th_count_drop(&hop->counters, status);
         return;
     }
-    hop->counters.events[rtx ? TH_RECEIVED_RTX : TH_RECEIVED_FEC]++;
     size_t header_len = 0;
     th_rtp_parse(packet->data, packet->len, &header_len);
+    if (take_probe(hop, packet, header_len))
+        return;
+    if (!rtx && !(options->fec_block && th_rtp_ssrc(packet->data) == options->fec_ssrc)) {
+        th_count_drop(&hop->counters, TH_BAD_REPAIR);
+        return;
+    }
+    hop->counters.events[rtx ? TH_RECEIVED_RTX : TH_RECEIVED_FEC]++;
+    /* Under a double suite RTX keeps the number of its original. */
+    if (rtx && !th_repairs_wire(hop))
+        th_arrivals_record(hop, options->rtx_ssrc,
+                           th_arrivals_number(hop, packet->data, packet->len));
     struct th_inbound *stream = get_stream(hop, options->ssrc);
     /* Before a stream's first packet, a SEQ does not tell which plain packet RTX brings. */
     if (stream && !th_repairs_wire(hop) && !stream->seen.next && rtx)
@@ -268,7 +318,9 @@ void th_inbound_rtp(struct th_hop *hop, uint8_t *data, size_t len)
         return;
     }
     const struct th_stream_options *options = th_stream_options(hop->options, th_rtp_ssrc(data));
-    if (options == &hop->options->others || options->ssrc == th_rtp_ssrc(data))
+    /* The relay probes on SSRC 0 where it has no RTX, and with the hop's key alone. */
+    bool probe = hop->options->transport_id && th_rtp_ssrc(data) == 0 && data[0] & TH_RTP_PADDING;
+    if (!probe && (options == &hop->options->others || options->ssrc == th_rtp_ssrc(data)))
         accept_wire(hop, data, len, TH_RECEIVED_RTP);
     else
         take_repair(hop, options,

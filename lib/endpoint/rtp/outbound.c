@@ -1,6 +1,7 @@
 #include "endpoint/rtp/outbound.h"
 
 #include "endpoint/hop/send.h"
+#include "endpoint/video/marking.h"
 #include "srtp/repair.h"
 
 /* This is longer than the relay takes to report on a packet. */
@@ -137,6 +138,9 @@ void th_outbound_rtp(struct th_hop *hop, uint8_t *data, size_t len)
         const struct th_stream_options *named = th_stream_options(hop->options, th_rtp_ssrc(data));
         stream->options = named->ssrc == th_rtp_ssrc(data) ? named : &hop->options->others;
     }
+
+    /* This comes before the seal and the history, so that every repair has the marking too. */
+    th_marking_add(hop->options, &stream->marking, data, &len, &header_len);
 
     uint8_t buffer[TH_PACKET_MAX];
     struct th_packet wire = {.data = buffer, .size = hop->wire_max};

@@ -9,40 +9,45 @@
 #define PROBES_MAX 3
 #define LOSSY_US (UINT64_C(10) * TH_US_PER_S)
 #define START_US (UINT64_C(2) * TH_US_PER_S) /* as long as the relay keeps a packet */
+#define START_RETRY_US (TH_US_PER_S / 16)    /* all tries come before a keyframe is asked for */
 
-static uint64_t earlier(uint64_t a, uint64_t b)
-{
-    return a < b ? a : b;
-}
-
+/* A layer pauses whenever the relay stops it, so a pause says nothing of its last packet. */
 static uint64_t probe_deadline(const struct th_inbound *stream)
 {
     bool lossy = stream->lost_at && stream->lost_at + LOSSY_US > stream->advanced_at;
-    return lossy && stream->probes < PROBES_MAX
+    return lossy && !stream->options->group && stream->probes < PROBES_MAX
                ? stream->advanced_at + (uint64_t)(stream->probes + 1) * PROBE_WAIT_US
+               : UINT64_MAX;
+}
+
+static uint64_t start_deadline(const struct th_inbound *stream)
+{
+    return stream->lacks_start && stream->lowest > 0 && stream->head_probes < PROBES_MAX
+               ? stream->lowest_at + TH_GAPS_REORDER_WAIT +
+                     (uint64_t)stream->head_probes * START_RETRY_US
                : UINT64_MAX;
 }
 
 static uint64_t deadline(const struct th_hop *hop, const struct th_inbound *stream)
 {
-    if (!stream->options || !(hop->options->nack || stream->options->rtx))
+    if (!stream->options || !th_options_request(hop->options, stream->options))
         return UINT64_MAX;
-    return stream->keyframe_wanted
-               ? 0
-               : earlier(th_gaps_deadline(&stream->gaps), probe_deadline(stream));
+    uint64_t ends = th_earlier(start_deadline(stream), probe_deadline(stream));
+    return stream->keyframe_wanted ? 0 : th_earlier(th_gaps_deadline(&stream->gaps), ends);
 }
 
 void th_requests_wake(struct th_hop *hop, const struct th_inbound *stream)
 {
-    hop->requests_due = earlier(hop->requests_due, deadline(hop, stream));
+    hop->requests_due = th_earlier(hop->requests_due, deadline(hop, stream));
 }
 
 static void request(struct th_reports *reports, struct th_inbound *stream)
 {
     struct th_hop *hop = reports->hop;
     uint16_t seqs[TH_NACKS_MAX];
-    bool young = hop->now - stream->started_at < START_US && stream->lowest > 0 &&
-                 stream->head_probes < PROBES_MAX;
+    bool lacks_start = start_deadline(stream) <= hop->now;
+    bool young = lacks_start || (hop->now - stream->started_at < START_US && stream->lowest > 0 &&
+                                 stream->head_probes < PROBES_MAX && !stream->options->group);
     size_t count = young;
     seqs[0] = (uint16_t)(stream->lowest - 1);
     count += th_gaps_due(&stream->gaps, hop->now, 0, seqs + count, TH_NACKS_MAX - 1 - count);
@@ -50,7 +55,8 @@ static void request(struct th_reports *reports, struct th_inbound *stream)
         stream->probes++;
         seqs[count++] = (uint16_t)stream->seen.next;
     }
-    if (count > young) {
+    if (count > young || lacks_start) {
+        stream->nacked = true;
         stream->head_probes += young;
         th_reports_request(reports, stream->source.ssrc, seqs, count);
     }

@@ -1,4 +1,5 @@
-/* What a receiver with --nack or --rtx asks the relay for: lost packets, and keyframes. */
+/* What a receiver with --nack, --rtx or --layers asks the relay for: lost packets, and keyframes.
+ */
 #pragma once
 
 #include "endpoint/rtp/reports.h"

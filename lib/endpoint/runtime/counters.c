@@ -21,12 +21,15 @@ static const char *const event_names[TH_EVENTS] = {
     [TH_RECOVERED_FEC] = "recovered_fec",
     [TH_DELIVERED_RTP] = "delivered_rtp",
     [TH_DELIVERED_RTCP] = "delivered_rtcp",
+    [TH_RECEIVED_PROBES] = "received_probes",
+    [TH_SENT_TRANSPORT_FEEDBACK] = "sent_transport_feedback",
+    [TH_LAYER_SWITCHES] = "layer_switches",
 };
 
 static const char *const own_reasons[TH_REASONS] = {
     [TH_WRONG_SOURCE] = "wrong_source", [TH_NO_DESTINATION] = "no_destination",
     [TH_BAD_REPAIR] = "bad_repair",     [TH_NOT_IN_HISTORY] = "not_in_history",
-    [TH_SEND_FAILED] = "send_failed",
+    [TH_SEND_FAILED] = "send_failed",   [TH_NOT_MERGED] = "not_merged",
 };
 
 static const char *const hints[TH_REASONS] = {
@@ -44,10 +47,11 @@ static const char *const hints[TH_REASONS] = {
     [TH_NO_DESTINATION] = "no --to matches its SSRC",
 };
 
-/* A healthy call has these drops too, from repair and while a receiver is joining a stream. */
+/* A healthy call has these drops too, from repair, from joining a stream, and from a change of
+ * layer. */
 static const bool harmless[TH_REASONS] = {
     [TH_AUTH] = true,   [TH_INNER_AUTH] = true, [TH_REPLAY] = true,         [TH_TOO_OLD] = true,
-    [TH_NO_KEY] = true, [TH_BAD_REPAIR] = true, [TH_NOT_IN_HISTORY] = true,
+    [TH_NO_KEY] = true, [TH_BAD_REPAIR] = true, [TH_NOT_IN_HISTORY] = true, [TH_NOT_MERGED] = true,
 };
 
 const char *th_endpoint_event_name(enum th_endpoint_event event)

@@ -24,6 +24,9 @@ enum th_endpoint_event {
     TH_RECOVERED_FEC,
     TH_DELIVERED_RTP,
     TH_DELIVERED_RTCP,
+    TH_RECEIVED_PROBES,
+    TH_SENT_TRANSPORT_FEEDBACK,
+    TH_LAYER_SWITCHES,
     TH_EVENTS,
 };
 
@@ -34,6 +37,7 @@ enum {
     TH_BAD_REPAIR,
     TH_NOT_IN_HISTORY,
     TH_SEND_FAILED,
+    TH_NOT_MERGED,
     TH_REASONS,
 };
 

@@ -15,6 +15,15 @@ const struct th_stream_options *th_stream_options(const struct th_endpoint_optio
     return &options->others;
 }
 
+const struct th_group_options *th_group_options(const struct th_endpoint_options *options,
+                                                uint32_t ssrc)
+{
+    for (size_t i = 0; i < options->group_count; i++)
+        if (options->groups[i].ssrc == ssrc)
+            return &options->groups[i];
+    return NULL;
+}
+
 unsigned th_options_count_uses(const struct th_endpoint_options *options, uint32_t ssrc)
 {
     unsigned uses = 0;

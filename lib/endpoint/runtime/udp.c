@@ -4,6 +4,7 @@
 #include <stdalign.h>
 #include <stdio.h>
 #include <string.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "text/message.h"
@@ -98,6 +99,37 @@ bool th_udp_send(int fd, const union th_udp_address *to, const void *data, size_
         if (sendto(fd, data, len, 0, &to->any, size_of(to)) >= 0)
             return true;
     return false;
+}
+
+void th_udp_ask_for_times(int fd)
+{
+    setsockopt(fd, SOL_SOCKET, SO_TIMESTAMPNS, &(int){1}, sizeof(int));
+}
+
+ssize_t th_udp_receive(int fd, void *data, size_t size, union th_udp_address *source,
+                       uint64_t *waited_us)
+{
+    struct timespec arrived;
+    alignas(struct cmsghdr) uint8_t control[CMSG_SPACE(sizeof(arrived))];
+    struct msghdr message = {.msg_name = source,
+                             .msg_namelen = sizeof(*source),
+                             .msg_iov = &(struct iovec){data, size},
+                             .msg_iovlen = 1,
+                             .msg_control = control,
+                             .msg_controllen = sizeof(control)};
+    ssize_t len = recvmsg(fd, &message, MSG_DONTWAIT);
+    const struct cmsghdr *header = len < 0 ? NULL : CMSG_FIRSTHDR(&message);
+    *waited_us = 0;
+    if (header && header->cmsg_type == SCM_TIMESTAMPNS) {
+        /* The kernel reads the wall clock, which may be set, so only a difference is of use. */
+        struct timespec now;
+        clock_gettime(CLOCK_REALTIME, &now);
+        memcpy(&arrived, CMSG_DATA(header), sizeof(arrived));
+        int64_t us =
+            (now.tv_sec - arrived.tv_sec) * 1000000 + (now.tv_nsec - arrived.tv_nsec) / 1000;
+        *waited_us = us > 0 ? (uint64_t)us : 0;
+    }
+    return len;
 }
 
 void th_udp_ask_for_errors(int fd, int family)

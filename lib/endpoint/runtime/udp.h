@@ -23,6 +23,15 @@ unsigned th_udp_port(int fd);
 int th_udp_socket(const char *option, int family, const union th_udp_address *local);
 bool th_udp_send(int fd, const union th_udp_address *to, const void *data, size_t len);
 
+/* From here on the kernel notes when each datagram arrives. */
+void th_udp_ask_for_times(int fd);
+/*
+ * Returns the length of the next datagram, or -1 if there is none. `waited_us` is how long it lay
+ * in the socket, or 0 if the kernel did not note that.
+ */
+ssize_t th_udp_receive(int fd, void *data, size_t size, union th_udp_address *source,
+                       uint64_t *waited_us);
+
 /* From here on ICMP errors make the socket poll as POLLERR, until they are taken. */
 void th_udp_ask_for_errors(int fd, int family);
 /* Empties the socket's error queue. Returns the errno of its last entry, or 0. */
