@@ -61,10 +61,11 @@ static void steer_probe(struct th_controller *controller, uint64_t now)
     const struct th_slot *last =
         th_timeline_slot(&controller->timeline, controller->timeline.acked);
     bool acks = uses_acks(controller, now);
-    bool hold =
-        acks && last->received && th_queue_above_base(queue, last->delay) > th_queue_noise(queue);
+    bool hold = acks && last->received && th_queue_is_busy(queue, last->delay);
     th_prober_steer(&controller->prober, &controller->estimate, feedback_lag(controller, now), hold,
                     acks ? TH_RATE_MAX : th_fallback_ceiling(&controller->fallback, now), now);
+    if (controller->prober.state == TH_PROBE_IDLE)
+        controller->estimator.queue.ignored = 0;
 }
 
 /* Returns the estimate as it was, for end_feedback. */
@@ -230,9 +231,12 @@ static struct th_budget make_budget(const struct th_controller *controller, uint
     budget.pause = budget.keep;
     if (estimate->congested) {
         int64_t drain = 100 - 100 * (int64_t)controller->estimator.own_delay / DRAIN_TIME;
-        budget.keep = video_within(controller, th_clamp(drain, DRAIN_PERCENT_MIN, RAISE_PERCENT));
+        budget.keep = video_within(controller, th_clamp(drain, DRAIN_PERCENT_MIN, 87));
         budget.pause =
-            now < controller->congested_at + PAUSE_WAIT ? INT64_MAX : video_within(controller, 97);
+            now < controller->congested_at + PAUSE_WAIT
+                ? video_within(controller, 150)
+                : video_within(controller,
+                               th_estimator_is_shared(&controller->estimator) ? 120 : 97);
     }
     /* A probe's result is worth the wait, since each step up costs the room a keyframe. */
     if (estimate->congested ||
@@ -254,11 +258,16 @@ static void plan_probe(struct th_controller *controller, const struct th_allocat
         if (prober->state != TH_PROBE_IDLE)
             th_prober_stop(prober, true, now);
     } else if (controller->estimate.rate && controller->estimate.rate < goal &&
-               !controller->estimate.congested && th_prober_is_due(prober, now) &&
+               !controller->estimate.congested && th_prober_is_due(prober, shared, now) &&
                (shared || !estimator->queue.busy_since || !uses_acks(controller, now))) {
-        if (shared)
-            th_queue_rebase(&estimator->queue);
+        if (shared) {
+            estimator->queue.ignored =
+                estimator->queue.delay + th_most(controller->lag / 4, TH_MS(80));
+            estimator->queue.busy_since = 0;
+        }
         th_prober_start(prober, &controller->estimate, controller->usage, goal, now);
+        if (shared)
+            prober->bucket = 0;
     }
     steer_probe(controller, now);
 }

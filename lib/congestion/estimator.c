@@ -16,8 +16,14 @@
 #define QUEUE_LOSS_PERCENT 4
 #define QUEUE_LOSS_PACKETS 5
 /* Beside another flow's queue, only a shortfall to this share of what was sent is congestion. */
-#define OVERLOAD_PERCENT 88
-#define UNEXPLAINED_SLOTS 8
+#define OVERLOAD_PERCENT 80
+#define CREEP_SLOTS 30
+#define CREEP_DELAY TH_MS(10)
+#define STUCK_SLOTS 100
+#define SHARED_LOSS_PERCENT 5
+#define RUNAWAY_DELAY TH_MS(700)
+#define UNEXPLAINED_SLOTS 10
+#define QUIET_SLOTS 100
 /* TCP's queue can stay low for this long after a loss. */
 #define SHARED_SLOTS 400
 
@@ -51,23 +57,39 @@ static int64_t find_congestion(const struct th_estimator *estimator,
                                const struct th_timeline *timeline, int64_t slot, int64_t first)
 {
     const struct th_queue *queue = &estimator->queue;
-    bool shared = th_estimator_is_shared(estimator);
+
+    /* Beside a flow that ignores delay, only loss and a queue that runs away count. */
+    if (th_estimator_is_shared(estimator)) {
+        struct th_window window = th_timeline_window(timeline, slot - LONG_SLOTS, slot);
+        struct th_window later = th_timeline_window(timeline, slot - WINDOW_SLOTS / 2, slot);
+        bool full = (th_window_loses(&window, HEAVY_LOSS_PACKETS, SHARED_LOSS_PERCENT) &&
+                     th_window_loses(&later, 2, SHARED_LOSS_PERCENT)) ||
+                    (window.rise > RUNAWAY_DELAY && is_overloaded(&later));
+        return full && slot - first >= WINDOW_SLOTS ? th_least(later.delivered, later.sent) : 0;
+    }
 
     if (queue->busy_since) {
         int64_t since = standing_since(queue, timeline, first);
         struct th_window window = th_timeline_window(timeline, since, slot);
-        bool lasts = window.duration >= STANDING_TIME && window.samples >= STANDING_SAMPLES;
+        bool lasts = window.duration >= STANDING_TIME && window.samples >= 3;
         bool worsens = window.rise > th_queue_noise(queue) ||
                        th_window_loses(&window, QUEUE_LOSS_PACKETS, QUEUE_LOSS_PERCENT);
         bool stays = slot - since >= FLAT_SLOTS && window.rise > -th_queue_noise(queue);
-        if (shared ? is_overloaded(&window) && slot - since >= WINDOW_SLOTS
-                   : lasts && (worsens || stays))
+        if (lasts && (worsens || stays))
             return window.delivered;
+
+        if (slot - th_most(queue->busy_since, first) >= CREEP_SLOTS) {
+            struct th_window earlier =
+                th_timeline_window(timeline, slot - CREEP_SLOTS, slot - CREEP_SLOTS / 2);
+            struct th_window later = th_timeline_window(timeline, slot - CREEP_SLOTS / 3, slot);
+            if ((int32_t)(later.least_delay - earlier.least_delay) > CREEP_DELAY)
+                return th_timeline_window(timeline, slot - CREEP_SLOTS, slot).delivered;
+        }
 
         /* A short buffer overflows before its delay counts. */
         since = th_most(th_most(queue->busy_since, first), slot - LONG_SLOTS);
         window = th_timeline_window(timeline, since, slot);
-        if (slot - since >= (shared ? LONG_SLOTS : WINDOW_SLOTS) &&
+        if (slot - since >= WINDOW_SLOTS &&
             th_window_loses(&window, QUEUE_LOSS_PACKETS, QUEUE_LOSS_PERCENT))
             return window.delivered;
     }
@@ -91,8 +113,9 @@ static void follow_congestion(struct th_estimator *estimator, struct th_estimate
 {
     struct th_queue *queue = &estimator->queue;
     struct th_window recent = th_timeline_window(timeline, slot - WINDOW_SLOTS / 2, slot);
-    bool stands = queue->delay > standing_delay(queue);
-    if (!stands && !th_window_loses(&recent, 2, QUEUE_LOSS_PERCENT * 2)) {
+    bool loses = th_window_loses(&recent, 2, QUEUE_LOSS_PERCENT * 2);
+    if (!loses &&
+        (!queue->busy_since || (th_estimator_is_shared(estimator) && !is_overloaded(&recent)))) {
         estimate->congested = false;
         estimator->recovered = slot;
         return;
@@ -101,22 +124,41 @@ static void follow_congestion(struct th_estimator *estimator, struct th_estimate
     int64_t since = queue->busy_since ? queue->busy_since : slot - WINDOW_SLOTS / 2;
     struct th_window window =
         th_timeline_window(timeline, th_most(since, slot - WINDOW_SLOTS), slot);
-    bool overloaded = is_overloaded(&window) && is_overloaded(&recent);
+    bool overloaded =
+        is_overloaded(&window) && is_overloaded(&recent) && (slot - since >= WINDOW_SLOTS || loses);
     /* Behind another flow's queue all that is sent arrives, however little. That is no limit. */
-    if (overloaded || (window.duration >= STANDING_TIME && window.delivered > estimate->rate))
+    if (overloaded ||
+        (window.duration >= STANDING_TIME &&
+         (window.delivered > estimate->rate || recent.sent > th_percent(estimate->rate, 110))))
         th_estimate_limit(estimate, window.delivered, now);
 
-    int64_t added = th_time_for(th_timeline_slot(timeline, slot)->bytes, estimate->rate) - TH_SLOT;
+    int64_t added =
+        th_time_for(th_timeline_slot(timeline, slot)->bytes, th_percent(estimate->rate, 92)) -
+        TH_SLOT;
     estimator->own_delay = th_clamp(estimator->own_delay + added, 0, queue->delay);
     estimator->unexplained = estimator->own_delay || overloaded ? 0 : estimator->unexplained + 1;
-    if (estimator->unexplained >= UNEXPLAINED_SLOTS) {
-        if (stands) {
+    estimator->stuck = overloaded || loses ? 0 : estimator->stuck + 1;
+    if (estimator->unexplained >= UNEXPLAINED_SLOTS || estimator->stuck >= STUCK_SLOTS) {
+        if (th_queue_is_busy(queue, recent.least_delay)) {
+            if (!th_estimator_is_shared(estimator))
+                estimator->unshared_base = queue->base;
             th_queue_rebase(queue);
             estimator->shared_until = slot + SHARED_SLOTS;
         }
         estimate->congested = false;
         estimator->recovered = slot;
     }
+}
+
+static void follow_sharing(struct th_estimator *estimator, int64_t slot)
+{
+    const struct th_queue *queue = &estimator->queue;
+    int32_t above = (int32_t)(queue->base + queue->delay - estimator->unshared_base);
+    estimator->quiet = above > standing_delay(queue) ? 0 : estimator->quiet + 1;
+    if (estimator->quiet >= QUIET_SLOTS)
+        estimator->shared_until = estimator->quiet = 0;
+    else if (queue->delay > standing_delay(queue))
+        estimator->shared_until = slot + SHARED_SLOTS;
 }
 
 static void credit(struct th_estimate *estimate, const struct th_timeline *timeline, int64_t from,
@@ -135,8 +177,8 @@ void th_estimator_read(struct th_estimator *estimator, struct th_estimate *estim
     struct th_queue *queue = &estimator->queue;
     if (th_timeline_slot(timeline, slot)->received)
         th_queue_read(queue, th_timeline_slot(timeline, slot), slot);
-    if (th_estimator_is_shared(estimator) && queue->delay > standing_delay(queue))
-        estimator->shared_until = slot + SHARED_SLOTS;
+    if (th_estimator_is_shared(estimator))
+        follow_sharing(estimator, slot);
 
     if (estimate->congested) {
         follow_congestion(estimator, estimate, timeline, slot, now);
@@ -148,7 +190,7 @@ void th_estimator_read(struct th_estimator *estimator, struct th_estimate *estim
         th_estimate_limit(estimate, rate, now);
         estimate->congested = true;
         estimator->own_delay = queue->delay;
-        estimator->unexplained = 0;
+        estimator->unexplained = estimator->stuck = 0;
     } else if (!queue->busy_since && slot - TH_CARRIED_SLOTS >= estimator->recovered) {
         credit(estimate, timeline, slot - TH_CARRIED_SLOTS, slot);
         /* The allowance for a burst weighs less in a long window, which changes only slowly. */

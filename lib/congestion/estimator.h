@@ -15,10 +15,13 @@
 /* Valid when zeroed. */
 struct th_estimator {
     struct th_queue queue;
-    int64_t recovered;    /* the slot in which the last congestion ended */
-    int64_t shared_until; /* slot; until then another flow is taken to keep the queue filled */
-    int32_t own_delay;    /* the part of the queue that the estimate and our sending explain */
-    uint8_t unexplained;  /* slots in a row with a queue that they do not explain */
+    int64_t recovered;      /* the slot in which the last congestion ended */
+    int64_t shared_until;   /* slot; until then another flow is taken to keep the queue filled */
+    uint32_t unshared_base; /* the base before that */
+    uint8_t quiet;          /* slots in a row back at that base */
+    int32_t own_delay;      /* the part of the queue that the estimate and our sending explain */
+    uint8_t stuck;
+    uint8_t unexplained; /* slots in a row with a queue that they do not explain */
 };
 
 static inline bool th_estimator_is_shared(const struct th_estimator *estimator)

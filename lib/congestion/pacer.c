@@ -29,8 +29,9 @@ void th_pacer_set(struct th_pacer *pacer, const struct th_estimate *estimate, in
     bool limited = th_estimate_is_limit(estimate, now);
     int64_t paced = th_percent(rate, limited ? LIMITED_PERCENT : UNLIMITED_PERCENT);
     pacer->byte_time = byte_time(paced);
-    pacer->repair_byte_time = byte_time(
-        th_percent(paced, estimate->congested ? CONGESTED_REPAIR_PERCENT : REPAIR_PERCENT));
+    pacer->repair_byte_time =
+        byte_time(th_percent(th_clamp(usage, rate / 4, estimate->rate),
+                             estimate->congested ? CONGESTED_REPAIR_PERCENT : REPAIR_PERCENT));
 }
 
 uint64_t th_pacer_send_time(const struct th_pacer *pacer, size_t queued, uint64_t now)

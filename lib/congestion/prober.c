@@ -9,6 +9,7 @@
 
 /* The longest wait leaves time to climb and to get a keyframe within ten seconds of a rise. */
 #define WAIT_MIN TH_MS(500)
+#define PERIOD TH_MS(5000)
 #define WAIT_MAX TH_MS(4000)
 /* A probe ends when it has gained nothing for this long, and two lags of the feedback. */
 #define STALL_TIME TH_MS(1000)
@@ -16,11 +17,13 @@
 /* How far the rate runs ahead of the level: at first, below a known limit, and above one. */
 #define FIRST_PERCENT 200
 #define BELOW_PERCENT 160
-#define ABOVE_PERCENT 135
+#define ABOVE_PERCENT 160
 /* At a known limit, it runs ahead by what queues this much before feedback can tell. */
 #define RISKED_DELAY TH_MS(40)
 #define NEAR_PERCENT_MIN 110
 #define NEAR_PERCENT_MAX 125
+
+#define NEAR_RATE_MIN 25000
 
 #define LEVEL_SLOTS 3
 #define FULL_SLOTS 3
@@ -51,9 +54,12 @@ uint64_t th_prober_time(const struct th_prober *prober)
                    (int64_t)prober->budget_until - BUDGET_TIME);
 }
 
-bool th_prober_is_due(const struct th_prober *prober, uint64_t now)
+bool th_prober_is_due(const struct th_prober *prober, bool shared, uint64_t now)
 {
-    uint64_t wait = th_least(WAIT_MIN << prober->failures, WAIT_MAX);
+    int64_t took = (int64_t)(prober->changed_at - prober->started_at);
+    uint64_t wait =
+        th_least(WAIT_MIN << prober->failures, th_clamp(PERIOD - took, WAIT_MAX / 2, WAIT_MAX))
+        << shared;
     return prober->state == TH_PROBE_IDLE && prober->budget_until <= now + BUDGET_TIME / 2 &&
            (!prober->changed_at || now >= prober->changed_at + wait);
 }
@@ -66,6 +72,10 @@ void th_prober_start(struct th_prober *prober, const struct th_estimate *estimat
     prober->first_slot = (int64_t)(now / TH_SLOT);
     prober->last_slot = INT64_MAX;
     prober->busy_since = 0;
+    prober->excess = 0;
+    prober->started_at = now;
+    if (!prober->failures)
+        prober->bucket = TH_BURST_BYTES;
     prober->goal = th_least(goal, TH_RATE_MAX);
     prober->usage = th_least(usage, TH_RATE_MAX);
     prober->before = th_estimate_is_limit(estimate, now) ? estimate->rate : 0;
@@ -94,8 +104,16 @@ static void conclude(struct th_prober *prober, struct th_estimate *estimate, int
 {
     int64_t before = prober->before;
     bool agrees = rate > th_percent(before, 90) && rate < th_percent(before, 110);
+    prober->bucket = agrees
+                         ? th_least((prober->bucket + prober->excess * 3 / 2) / 2, TH_BURST_BYTES)
+                         : TH_BURST_BYTES;
     if (rate)
-        th_estimate_limit(estimate, th_most(agrees ? (rate + before) / 2 : rate, prober->usage),
+        th_estimate_limit(estimate,
+                          th_most(agrees ? (rate + before) / 2
+                                  : rate > before
+                                      ? th_most((rate + before) / 2, th_percent(rate, 92))
+                                      : rate,
+                                  prober->usage),
                           now);
     th_prober_stop(prober, !agrees && rate > before, now);
 }
@@ -120,9 +138,10 @@ void th_prober_read(struct th_prober *prober, struct th_estimate *estimate,
      */
     if (prober->state == TH_PROBE_DRAINING) {
         if (!queue->busy_since || slot - prober->busy_since >= DRAIN_SLOTS_MAX ||
-            slot >= prober->last_slot + DRAIN_SLOTS_MAX / 4)
-            conclude(prober, estimate,
-                     th_timeline_window(timeline, prober->busy_since, slot - 1).delivered, now);
+            slot >= prober->last_slot + DRAIN_SLOTS_MAX / 4) {
+            struct th_window window = th_timeline_window(timeline, prober->busy_since, slot - 1);
+            conclude(prober, estimate, window.duration >= TH_MS(200) ? window.delivered : 0, now);
+        }
         return;
     }
 
@@ -131,10 +150,16 @@ void th_prober_read(struct th_prober *prober, struct th_estimate *estimate,
     if (queue->busy_since && slot - queue->busy_since + 1 >= FULL_SLOTS) {
         prober->busy_since = queue->busy_since;
         stop_sending(prober, TH_PROBE_DRAINING, now);
-    } else if (th_window_loses(&window, LOSS_PACKETS, LOSS_PERCENT)) {
+    } else if ((queue->ignored ? window.lost >= 2
+                               : th_window_loses(&window, LOSS_PACKETS, LOSS_PERCENT))) {
         window = th_timeline_window(timeline, slot - LEVEL_SLOTS, slot);
         conclude(prober, estimate, th_least(window.delivered, window.sent), now);
     } else if (!queue->busy_since && slot - LEVEL_SLOTS >= prober->first_slot) {
+        int64_t excess =
+            th_timeline_slot(timeline, slot)->bytes - prober->before * TH_SLOT / 8000000;
+        if (excess > 0 && prober->excess < prober->bucket)
+            prober->gained_at = now;
+        prober->excess = th_clamp(prober->excess + excess, 0, INT32_MAX);
         window = th_timeline_window(timeline, slot - LEVEL_SLOTS, slot);
         th_prober_carried(prober, th_least(th_least(window.delivered, window.sent), prober->rate),
                           now);
@@ -149,9 +174,11 @@ static int64_t rate_ahead(const struct th_prober *prober, int64_t lag)
         return th_percent(level, FIRST_PERCENT);
     int64_t near =
         th_clamp(100 + 100 * RISKED_DELAY / th_most(lag, 1), NEAR_PERCENT_MIN, NEAR_PERCENT_MAX);
-    if (level > th_percent(limit, 125))
-        return th_percent(level, ABOVE_PERCENT);
-    return th_least(th_percent(level, BELOW_PERCENT), th_percent(th_most(level, limit), near));
+    int64_t ahead = th_percent(level, ABOVE_PERCENT);
+    if (prober->excess > prober->bucket + limit * TH_MS(40) / 8000000)
+        return level > 2 * limit ? th_percent(level, FIRST_PERCENT) : ahead;
+    return th_least(th_percent(level, BELOW_PERCENT),
+                    th_most(th_percent(limit, near), limit + NEAR_RATE_MIN));
 }
 
 void th_prober_steer(struct th_prober *prober, const struct th_estimate *estimate, int64_t lag,
@@ -171,7 +198,8 @@ void th_prober_steer(struct th_prober *prober, const struct th_estimate *estimat
         /* The estimator doubts a burst's worth of each window, so the probe sends that too. */
         int64_t enough =
             th_percent(prober->goal, 108) + th_rate_of(TH_BURST_BYTES, TH_CARRIED_SLOTS * TH_SLOT);
-        int64_t rate = hold ? prober->level : rate_ahead(prober, lag);
+        int64_t rate = hold ? th_least(prober->level, th_most(prober->before, estimate->rate))
+                            : rate_ahead(prober, lag);
         prober->rate = th_clamp(th_least(rate, ceiling), TH_RATE_MIN, enough);
     }
 }

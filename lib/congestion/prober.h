@@ -18,7 +18,8 @@ struct th_prober {
     uint64_t padding_until; /* the same for padding alone, at the most that is allowed at once */
     uint64_t budget_until;  /* and at the most that is allowed in the long run */
     uint64_t changed_at;    /* of the state */
-    uint64_t gained_at;     /* when the level last rose */
+    uint64_t started_at;
+    uint64_t gained_at; /* when the level last rose */
     int64_t first_slot;
     int64_t last_slot; /* whose queue the probe answers for */
     int64_t busy_since;
@@ -27,6 +28,8 @@ struct th_prober {
     uint32_t level;  /* what the path has carried in this probe */
     uint32_t usage;  /* what was being sent before it */
     uint32_t before; /* the estimate before it, if that was a limit */
+    int32_t excess;  /* bytes that have passed above that limit with no queue */
+    int32_t bucket;  /* how many may do so although the limit stands */
     uint8_t state;
     uint8_t failures; /* in a row */
 };
@@ -42,7 +45,7 @@ static inline void th_prober_sent(struct th_prober *prober, size_t size, bool pa
 /* When the next padding packet is due, or UINT64_MAX. */
 uint64_t th_prober_time(const struct th_prober *prober);
 
-bool th_prober_is_due(const struct th_prober *prober, uint64_t now);
+bool th_prober_is_due(const struct th_prober *prober, bool shared, uint64_t now);
 void th_prober_start(struct th_prober *prober, const struct th_estimate *estimate, int64_t usage,
                      int64_t goal, uint64_t now);
 /* Ends any probe. The next waits longer after each that found no room. */

@@ -28,7 +28,7 @@ void th_queue_read(struct th_queue *queue, const struct th_slot *slot, int64_t n
     }
     queue->delay = delay;
 
-    if (delay <= th_queue_noise(queue))
+    if (!th_queue_is_busy(queue, slot->delay))
         queue->busy_since = 0;
     else if (!queue->busy_since)
         queue->busy_since = number;
@@ -37,6 +37,11 @@ void th_queue_read(struct th_queue *queue, const struct th_slot *slot, int64_t n
 int64_t th_queue_noise(const struct th_queue *queue)
 {
     return NOISE_MIN + 2 * queue->jitter;
+}
+
+bool th_queue_is_busy(const struct th_queue *queue, uint32_t delay)
+{
+    return th_queue_above_base(queue, delay) - queue->ignored > th_queue_noise(queue);
 }
 
 void th_queue_rebase(struct th_queue *queue)

@@ -9,6 +9,7 @@ struct th_queue {
     int64_t busy_since; /* the slot since which the queue has not been empty, or 0 */
     uint32_t base;      /* the delay with no queue */
     int32_t delay;      /* above the base */
+    int32_t ignored;    /* a probe takes this much of it for another flow's */
     int32_t jitter;     /* the mean step of the delay from one slot to the next */
 };
 
@@ -22,6 +23,8 @@ static inline int64_t th_queue_above_base(const struct th_queue *queue, uint32_t
 {
     return (int32_t)(delay - queue->base);
 }
+
+bool th_queue_is_busy(const struct th_queue *queue, uint32_t delay);
 
 /* Takes the present delay for the base, because sending less does not shorten it. */
 void th_queue_rebase(struct th_queue *queue);

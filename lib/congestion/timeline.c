@@ -1,5 +1,9 @@
 #include "congestion/timeline.h"
 
+#define SIZE_UNIT 16
+#define BUNCH_TIME TH_MS(5)
+#define BUNCH_SLOTS 10
+
 static bool is_kept(const struct th_timeline *timeline, int64_t number)
 {
     return number >= 0 && number <= timeline->newest && number > timeline->newest - TH_SLOTS;
@@ -13,29 +17,45 @@ void th_timeline_advance(struct th_timeline *timeline, uint64_t now)
     timeline->newest = th_most(timeline->newest, number);
 }
 
+static void mark(struct th_slot *slot, uint32_t delay, uint16_t time)
+{
+    slot->delay = delay;
+    slot->mark_time = time;
+    slot->mark_size = slot->received_size;
+}
+
 bool th_timeline_ack(struct th_timeline *timeline, const struct th_ack *ack)
 {
     int64_t number = (int64_t)(ack->sent / TH_SLOT);
     if (!is_kept(timeline, number))
         return false;
 
-    /* Feedback was lost, so the last packet that is known may not be the last of its slot. */
-    if (ack->number != timeline->next_number && number > timeline->acked &&
-        is_kept(timeline, timeline->acked))
-        timeline->slots[timeline->acked % TH_SLOTS].received = 0;
-    timeline->next_number = ack->number + 1;
     timeline->acked = th_most(timeline->acked, number);
 
     struct th_slot *slot = &timeline->slots[(uint64_t)number % TH_SLOTS];
+    if ((slot->received_size | slot->lost_size) > INT16_MAX) {
+        slot->received_size /= 2;
+        slot->lost_size /= 2;
+        slot->mark_size /= 2;
+    }
     if (!ack->received) {
         slot->lost += slot->lost < UINT16_MAX;
-        slot->lost_bytes += ack->size;
+        slot->lost_size += ack->size / SIZE_UNIT;
         return true;
     }
+    slot->received_size += ack->size / SIZE_UNIT;
     uint32_t delay = (uint32_t)ack->arrival - (uint32_t)ack->sent;
     if (!slot->received || (int32_t)(delay - slot->delay) < 0)
-        slot->delay = delay;
-    slot->arrival = (uint32_t)ack->arrival;
+        mark(slot, delay, ack->sent % TH_SLOT);
+    if ((uint32_t)ack->arrival - timeline->bunch_at > BUNCH_TIME) {
+        timeline->bunch_at = (uint32_t)ack->arrival;
+        timeline->bunch_slot = number;
+    }
+    for (int64_t n = th_most(timeline->bunch_slot, number - BUNCH_SLOTS); n < number; n++) {
+        struct th_slot *earlier = &timeline->slots[n % TH_SLOTS];
+        if (is_kept(timeline, n) && (int32_t)(delay - earlier->delay) < 0)
+            mark(earlier, delay, TH_SLOT);
+    }
     slot->received += slot->received < UINT16_MAX;
     return true;
 }
@@ -50,9 +70,12 @@ struct th_window th_timeline_window(const struct th_timeline *timeline, int64_t 
 {
     struct th_window window = {0};
     const struct th_slot *first = NULL;
+    int64_t first_bytes = 0;
+    int64_t first_time = 0;
     int64_t sent = 0;
     int64_t passed = 0; /* since the first slot's last packet */
     int64_t delivered = 0;
+    int64_t share = 1024;
 
     from = th_most(from, timeline->newest - TH_SLOTS + 1);
     for (int64_t n = from; n <= to; n++) {
@@ -62,18 +85,26 @@ struct th_window th_timeline_window(const struct th_timeline *timeline, int64_t 
             window.packets += slot->received + slot->lost;
             window.lost += slot->lost;
         }
-        if (first)
-            passed += th_most((int64_t)slot->bytes - slot->lost_bytes, 0);
-        if (!slot->received)
-            continue;
-        if (!first || (int32_t)(slot->delay - window.least_delay) < 0)
-            window.least_delay = slot->delay;
-        if (!first)
-            first = slot;
-        window.samples++;
-        window.duration = (int32_t)(slot->arrival - first->arrival);
-        window.rise = (int32_t)(slot->delay - first->delay);
-        delivered = passed;
+        /* What has no number or no feedback is taken to fare as its neighbours did. */
+        int64_t reported = th_most(slot->received_size + slot->lost_size, 1);
+        if (slot->received || slot->lost)
+            share = 1024 * slot->received_size / reported;
+        if (slot->received) {
+            int64_t bytes = passed + (int64_t)slot->bytes * slot->mark_size / reported;
+            int64_t time = n * TH_SLOT + slot->mark_time;
+            if (!first || (int32_t)(slot->delay - window.least_delay) < 0)
+                window.least_delay = slot->delay;
+            if (!first) {
+                first = slot;
+                first_bytes = bytes;
+                first_time = time;
+            }
+            window.samples++;
+            window.rise = (int32_t)(slot->delay - first->delay);
+            window.duration = time - first_time + window.rise;
+            delivered = bytes - first_bytes;
+        }
+        passed += slot->bytes * share / 1024;
     }
     window.sent = th_rate_of(sent, (to - from) * TH_SLOT);
     if (window.duration >= TH_SLOT)

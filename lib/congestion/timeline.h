@@ -23,9 +23,12 @@ struct th_ack {
 /* Times on the peer's clock are kept modulo 2^32, and only their differences are used. */
 struct th_slot {
     uint32_t bytes;
-    uint32_t lost_bytes;
-    uint32_t arrival; /* of the last packet */
-    uint32_t delay;   /* the least of any packet, plus the offset between the clocks */
+    uint16_t received_size; /* these two are in one unit, and give the share that was lost */
+    uint16_t lost_size;
+
+    uint32_t delay;     /* the least of any packet, plus the offset between the clocks */
+    uint16_t mark_size; /* `received_size` when the packet with that delay had come */
+    uint16_t mark_time; /* when in the slot it was sent */
     uint16_t received;
     uint16_t lost;
 };
@@ -33,8 +36,9 @@ struct th_slot {
 /* A slot's number is its time divided by TH_SLOT. Valid when zeroed. */
 struct th_timeline {
     int64_t newest;
-    int64_t acked; /* the last slot with feedback, which may still get more */
-    uint16_t next_number;
+    int64_t acked;      /* the last slot with feedback, which may still get more */
+    int64_t bunch_slot; /* of the first of the packets that last arrived together */
+    uint32_t bunch_at;
     struct th_slot slots[TH_SLOTS];
 };
 
