@@ -38,6 +38,12 @@ struct th_webrtc_session {
     json_t *offered_ufrags; /* a client may trickle for each of its sections */
     uint64_t packets;       /* how many its peer had received when last asked */
     uint64_t checked_us;    /* the latest fresh check on any path */
+    /*
+     * A client sends media as soon as it has the server's ChangeCipherSpec and Finished, so these
+     * wait here until the workers have the keys. They take 75 bytes under AES-GCM.
+     */
+    uint8_t last_flight[128];
+    size_t last_flight_len;
     bool connected;
     bool ended; /* it is in no index, and waits for its peer to be removed */
     struct event *liveness_timer;

@@ -19,6 +19,12 @@ static void send_datagram(struct th_webrtc *webrtc, const struct th_address *to,
 static void send_dtls(struct th_dtls *dtls, const uint8_t *data, size_t len)
 {
     struct th_webrtc_session *session = TH_CONTAINER(dtls, struct th_webrtc_session, dtls);
+    if (dtls->state == TH_DTLS_HANDSHAKING && !dtls->is_client &&
+        data[0] == SSL3_RT_CHANGE_CIPHER_SPEC && len <= sizeof(session->last_flight)) {
+        memcpy(session->last_flight, data, len);
+        session->last_flight_len = len;
+        return;
+    }
     send_datagram(session->webrtc, &session->ice.selected, data, len);
 }
 
@@ -88,6 +94,9 @@ static int install_keys(struct th_webrtc_session *session, struct th_error *erro
                                               tx.key, error);
     explicit_bzero(&rx, sizeof(rx));
     explicit_bzero(&tx, sizeof(tx));
+    if (session->last_flight_len)
+        send_datagram(session->webrtc, &session->ice.selected, session->last_flight,
+                      session->last_flight_len);
     if (result)
         return result;
     char text[TH_ADDRESS_TEXT_SIZE];
