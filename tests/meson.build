@@ -3,7 +3,8 @@ unit = declare_dependency(sources: files('unit/unit.c'), dependencies: [cunit, c
   include_directories: include_directories('unit'),
   compile_args: '-DTH_VECTORS="@0@"'.format(meson.current_source_dir() / 'vectors'))
 
-foreach area : ['crypto', 'rtp', 'srtp', 'sdp', 'net', 'config', 'registry', 'datapath', 'webrtc']
+foreach area : ['crypto', 'rtp', 'video', 'srtp', 'sdp', 'net', 'config', 'registry', 'datapath',
+                'webrtc']
   subdir('unit' / area)
 endforeach
 subdir('unit/layers')

@@ -14,8 +14,9 @@ bool th_av1_read(const struct th_video_payload *payload, struct th_frame_info *i
     uint8_t header = payload->data[0];
     if (payload->len < 2)
         return false;
-    info->keyframe = (header & (CONTINUES | STARTS_SEQUENCE)) == STARTS_SEQUENCE;
-    info->start = info->keyframe || (payload->opens_picture && !(header & CONTINUES));
+    info->start = payload->opens_picture && !(header & CONTINUES);
+    /* Spatial layers that are coded apart each start a sequence, within one picture. */
+    info->keyframe = info->start && (header & STARTS_SEQUENCE);
     info->end = payload->marker;
     return true;
 }

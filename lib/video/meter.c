@@ -140,7 +140,7 @@ uint32_t th_layer_meter_rate(const struct th_layer_meter *meter, struct th_decod
     if (target.spatial >= TH_SPATIAL_LAYERS || target.temporal >= TH_TEMPORAL_LAYERS)
         return 0;
     const struct th_metered_layer *layer = &meter->layers[target.spatial][target.temporal];
-    if (layer->windows <= 0 || !flows(layer, now))
+    if (layer->windows <= 0 || !flows(layer, now) || !flows(&meter->layers[target.spatial][0], now))
         return 0;
     uint64_t sum = 0, highest = 0, second = 0;
     for (int i = 0; i < layer->windows; i++) {

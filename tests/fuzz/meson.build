@@ -23,6 +23,7 @@ foreach name, mutations : {
   'state': 300,
   'stun': 20000,
   'trickle': 20000,
+  'video': 5000,
   'worker': 300,
 }
   target = executable('fuzz-' + name, name + '.c',

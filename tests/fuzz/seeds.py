@@ -342,9 +342,22 @@ def endpoint():
     yield b"\3" + b"twinhop endpoint state, version 1\n".ljust(64, b"\0") + records
 
 
+def video():
+    """Chromium's first packets, of which the second half is spliced on as another source's."""
+    for path in sorted((ROOT / "tests/vectors/video").glob("*.txt")):
+        codec = 1 + ["vp8", "vp9", "h264", "av1"].index(path.name.split("-")[0])
+        packets = [bytes.fromhex(line.split()[2])[:160] for line in path.read_text().splitlines()
+                   if line.startswith("packet")][:16]
+        steps = [bytes([(number == 0) << 5 | (31 if number < 5 else number), 40]) + packet
+                 for number, packet in enumerate(packets)]
+        yield from (bytes([sources | codec]) + STEP.join(2 * steps) for sources in (0, 8))
+    yield b"\x10" + STEP.join(b"\1\x20" + marked(seq, marking=marking)
+                              for seq, marking in enumerate(b"\xe0\xc2\xc9\x80\x40"))
+
+
 def main(directory):
     for target in (frame, rtp, srtp, stun, dtls, trickle, sdp, config, api, state, worker, endpoint,
-                   input):
+                   input, video):
         folder = directory / target.__name__
         folder.mkdir(parents=True, exist_ok=True)
         for number, seed in enumerate(target()):
