@@ -52,6 +52,7 @@ static void free_worker(struct th_worker *worker)
     if (worker->mailbox.wake_fd >= 0)
         close(worker->mailbox.wake_fd);
     th_area_free(worker->history.log, worker->history.size);
+    th_area_free(worker->egress.paced, sizeof(*worker->egress.paced));
     if (worker->egress.crypto)
         th_crypto_free(worker->egress.crypto);
     th_area_free(worker, sizeof(*worker));
@@ -117,12 +118,13 @@ static bool add_worker(struct th_datapath *datapath, const struct th_datapath_co
     worker->history.size = (uint64_t)RTE_MAX(config->history_mib, 1U) << 20;
     worker->history.head = worker->history.size;
     worker->history.log = th_area_new(worker->history.size);
+    worker->egress.paced = th_area_new(sizeof(*worker->egress.paced));
 
     worker->commands = new_ring(sizeof(struct th_command), COMMAND_SLOTS, RING_F_SP_ENQ);
     worker->mailbox.inbox = new_ring(sizeof(void *), FRAME_SLOTS, 0);
     worker->mailbox.outbox = new_ring(sizeof(void *), FRAME_SLOTS, 0);
-    return worker->history.log && worker->commands && worker->mailbox.inbox &&
-           worker->mailbox.outbox && worker->mailbox.wake_fd >= 0;
+    return worker->history.log && worker->egress.paced && worker->commands &&
+           worker->mailbox.inbox && worker->mailbox.outbox && worker->mailbox.wake_fd >= 0;
 }
 
 static bool fill(struct th_datapath *datapath, const struct th_datapath_config *config,

@@ -40,6 +40,15 @@ static inline struct th_element_reader th_elements(const uint8_t *rtp, size_t he
     return reader;
 }
 
+/* Whether the packet has no block, or one of the two forms, so that an element can be added. */
+static inline bool th_takes_elements(const uint8_t *rtp)
+{
+    if (!(rtp[0] & TH_RTP_EXTENSION))
+        return true;
+    uint16_t profile = th_load16(rtp + th_rtp_csrc_end(rtp));
+    return profile == TH_PROFILE_ONE_BYTE || (profile & 0xfff0) == TH_PROFILE_TWO_BYTE;
+}
+
 static inline bool th_element_next(struct th_element_reader *reader, struct th_element *element)
 {
     const uint8_t *p = reader->next;

@@ -127,3 +127,17 @@ const uint8_t *th_rtcp_cname(const struct th_rtcp *sdes, uint32_t ssrc, size_t *
     }
     return NULL;
 }
+
+bool th_rtcp_remb(const struct th_rtcp *packet, uint32_t *rate)
+{
+    if (packet->type != TH_RTCP_PSFB || packet->count != TH_PSFB_APPLICATION ||
+        packet->len < TH_RTCP_FEEDBACK_LEN + 8)
+        return false;
+    const uint8_t *fci = packet->body + TH_RTCP_FEEDBACK_LEN;
+    if (memcmp(fci, "REMB", 4) != 0)
+        return false;
+    unsigned exponent = fci[5] >> 2;
+    uint64_t exact = (uint64_t)(th_load32(fci + 4) & 0x3ffff) << (exponent < 32 ? exponent : 32);
+    *rate = exact < UINT32_MAX ? (uint32_t)exact : UINT32_MAX;
+    return true;
+}

@@ -18,6 +18,7 @@ enum th_rtcp_type {
 #define TH_RTPFB_TWCC 15
 #define TH_PSFB_PLI 1
 #define TH_PSFB_FIR 4
+#define TH_PSFB_APPLICATION 15
 
 #define TH_RTCP_COUNT_MAX 31
 #define TH_RTCP_SENDER_INFO_LEN 20
@@ -133,6 +134,12 @@ static inline struct th_fir th_rtcp_fir(const struct th_rtcp *fir, size_t i)
     const uint8_t *entry = fir->body + TH_RTCP_FEEDBACK_LEN + 8 * i;
     return (struct th_fir){.ssrc = th_load32(entry), .seq = entry[4]};
 }
+
+/*
+ * Reads a Receiver Estimated Maximum Bitrate (draft-alvestrand-rmcat-remb-03 2.2) in bits a second,
+ * up to UINT32_MAX. False for any other packet.
+ */
+bool th_rtcp_remb(const struct th_rtcp *packet, uint32_t *rate);
 
 struct th_nack_reader {
     const uint8_t *next;

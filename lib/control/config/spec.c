@@ -83,6 +83,15 @@ const struct th_subscription_spec *th_peer_spec_subscription(const struct th_pee
                    spec->subscription_count, sizeof(*spec->subscriptions), compare_subscriptions);
 }
 
+const struct th_stream_spec *th_peer_spec_merged_group(const struct th_peer_spec *spec,
+                                                       uint32_t ssrc)
+{
+    for (uint32_t i = 0; spec && i < spec->stream_count; i++)
+        if (spec->streams[i].simulcast.mergeable && spec->streams[i].simulcast.merged_ssrc == ssrc)
+            return &spec->streams[i];
+    return NULL;
+}
+
 static bool names_ssrc(const struct th_peer_spec *spec, uint32_t ssrc)
 {
     for (const struct th_stream_spec *s = spec->streams; s < spec->streams + spec->stream_count;

@@ -115,6 +115,16 @@ json_t *th_room_spec_to_json(const struct th_room_spec *spec);
 /* Returns the subscription or exclusion that is listed for `ssrc`, or NULL. `spec` may be NULL. */
 const struct th_subscription_spec *th_peer_spec_subscription(const struct th_peer_spec *spec,
                                                              uint32_t ssrc);
+/* The first stream that the peer publishes with this merged SSRC, or NULL. `spec` may be NULL. */
+const struct th_stream_spec *th_peer_spec_merged_group(const struct th_peer_spec *spec,
+                                                       uint32_t ssrc);
+
+/* `spec` may be NULL. */
+static inline bool th_peer_spec_subscribes(const struct th_peer_spec *spec)
+{
+    return spec && (spec->subscribe_all || spec->subscription_count);
+}
+
 uint32_t th_peer_spec_learned_count(const struct th_peer_spec *spec);
 
 /*

@@ -108,10 +108,10 @@ static void check_delivery(struct peer_check *check, const struct th_peer_spec *
                            const struct th_peer_spec *subscriber, struct resource_id id,
                            const struct th_declared_peer *other)
 {
-    const struct th_subscription_spec *listed =
-        th_peer_spec_subscription(subscriber, (uint32_t)id.words[0]);
-    enum th_delivery delivery = th_delivery_of(
-        subscriber, listed, th_suite_is_double(publisher->suite), publisher == subscriber);
+    uint32_t ssrc = (uint32_t)id.words[0];
+    enum th_delivery delivery =
+        th_delivery_of(subscriber, th_peer_spec_subscription(subscriber, ssrc), ssrc,
+                       th_suite_is_double(publisher->suite), publisher == subscriber);
     if (delivery == TH_DELIVERY_OWN_STREAM)
         conflict(check, other, "invalid", "a peer's own stream is never sent back to it");
     else if (delivery == TH_DELIVERY_SUITE_MISMATCH)
@@ -145,12 +145,17 @@ static void add_routes(struct peer_check *check, struct th_route_needs needs)
     }
 }
 
-static void add_published(struct peer_check *check, uint32_t ssrc, unsigned stream, const char *key)
+static void add_to_room(struct peer_check *check, uint32_t ssrc, unsigned stream, const char *key)
 {
     snprintf(check->field, sizeof(check->field), "publish[%u].%s", stream, key);
     conflict(check,
              use(check, in_room(check, PUBLISHED, ssrc, false), th_route_limit(TH_ROUTE_ROOM)),
              "ssrc_in_use", "an SSRC is unique within a room");
+}
+
+static void add_published(struct peer_check *check, uint32_t ssrc, unsigned stream, const char *key)
+{
+    add_to_room(check, ssrc, stream, key);
     add_routes(check, th_routes_for_ssrc(check->peer.spec, check->address, ssrc, false));
 }
 
@@ -173,6 +178,11 @@ static void add_streams(struct peer_check *check)
         check_subscribers(check, SUBSCRIBED, stream->ssrc);
         check_subscribers(check, REPAIR, stream->ssrc);
         use(check, in_room(check, MEDIA, stream->ssrc, false), 1);
+        if (stream->simulcast.mergeable) {
+            add_to_room(check, stream->simulcast.merged_ssrc, i, "simulcast.merged_ssrc");
+            check_subscribers(check, SUBSCRIBED, stream->simulcast.merged_ssrc);
+            use(check, in_room(check, MEDIA, stream->simulcast.merged_ssrc, false), 1);
+        }
         if (stream->rtx.present)
             add_published(check, stream->rtx.ssrc, i, "rtx.ssrc");
         if (stream->fec.present)

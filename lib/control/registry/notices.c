@@ -10,9 +10,9 @@
 #include "control/tables/rules.h"
 #include "log/log.h"
 
-static const enum th_notice_kind kinds[] = {TH_NOTICE_CAPTURE, TH_NOTICE_MOVED,
-                                            TH_NOTICE_SPEAKER, TH_NOTICE_KEY_LIMIT,
-                                            TH_NOTICE_BYE,     TH_NOTICE_UNDECLARED};
+static const enum th_notice_kind kinds[] = {TH_NOTICE_CAPTURE,   TH_NOTICE_MOVED, TH_NOTICE_SPEAKER,
+                                            TH_NOTICE_KEY_LIMIT, TH_NOTICE_BYE,   TH_NOTICE_PAUSE,
+                                            TH_NOTICE_UNDECLARED};
 
 static void move(struct th_named_peer *peer, const struct th_address *address)
 {
@@ -108,6 +108,10 @@ void th_registry_notice(void *context, const struct th_notice *notice)
         break;
     case TH_NOTICE_KEY_LIMIT:
         warn_of_key_limit(peer, notice->sent ? TH_TX : TH_RX);
+        break;
+    case TH_NOTICE_PAUSE:
+        th_emit_event(peer, notice->sent ? "video_resumed" : "video_paused", "ssrc",
+                      json_integer(notice->ssrc));
         break;
     case TH_NOTICE_BYE:
         th_emit_event(peer, "stream_ended", "ssrc", json_integer(notice->ssrc));

@@ -88,7 +88,8 @@ bool th_registry_draining(const struct th_registry *registry);
 
 /*
  * Events: {type, room, peer, ...}, where type is peer_active, peer_idle, peer_moved (address),
- * peer_removed (reason), speaker_changed (ssrc), key_near_limit (key) or stream_ended (ssrc).
+ * peer_removed (reason), speaker_changed (ssrc), key_near_limit (key), stream_ended (ssrc),
+ * video_paused (ssrc) or video_resumed (ssrc).
  * A listener must not change the registry during the call. There is room for four.
  */
 typedef void th_event_fn(void *context, const json_t *event);

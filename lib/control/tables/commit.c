@@ -20,11 +20,6 @@ static bool publishes(const struct th_peer_spec *spec)
     return spec && spec->stream_count;
 }
 
-static bool subscribes(const struct th_peer_spec *spec)
-{
-    return spec && (spec->subscribe_all || spec->subscription_count);
-}
-
 static void record(struct th_table_change *change)
 {
     struct th_tables *tables = change->tables;
@@ -35,9 +30,9 @@ static void record(struct th_table_change *change)
         TAILQ_REMOVE(&control_room->publishers, control_peer, publishing);
     if (!publishes(control_peer->spec) && publishes(spec))
         TAILQ_INSERT_TAIL(&control_room->publishers, control_peer, publishing);
-    if (subscribes(control_peer->spec) && !subscribes(spec))
+    if (th_peer_spec_subscribes(control_peer->spec) && !th_peer_spec_subscribes(spec))
         TAILQ_REMOVE(&control_room->subscribers, control_peer, subscribing);
-    if (!subscribes(control_peer->spec) && subscribes(spec))
+    if (!th_peer_spec_subscribes(control_peer->spec) && th_peer_spec_subscribes(spec))
         TAILQ_INSERT_TAIL(&control_room->subscribers, control_peer, subscribing);
     tables->peer_counts[control_room->room.worker] += (spec != NULL) - (control_peer->spec != NULL);
 

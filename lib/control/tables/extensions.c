@@ -22,7 +22,7 @@ static uint64_t digest(const char *uri)
 static bool same(const struct th_extmap *a, const struct th_extmap *b)
 {
     return a->count == b->count && a->allow_two_byte == b->allow_two_byte &&
-           memcmp(a->ids, b->ids, sizeof(a->ids)) == 0 &&
+           a->always_stamped == b->always_stamped && memcmp(a->ids, b->ids, sizeof(a->ids)) == 0 &&
            memcmp(a->uris, b->uris, sizeof(a->uris)) == 0;
 }
 
@@ -66,7 +66,8 @@ void th_plan_extensions(struct th_table_change *change)
     struct th_update *update = &change->update;
     if (!spec->has_extensions)
         return;
-    struct th_extmap map = {.allow_two_byte = spec->extmap_allow_mixed};
+    struct th_extmap map = {.allow_two_byte = spec->extmap_allow_mixed,
+                            .always_stamped = spec->adaptive};
     for (; map.count < spec->extension_count; map.count++) {
         const struct th_extension_spec *extension = &spec->extensions[map.count];
         map.ids[map.count] = extension->id;
@@ -83,6 +84,9 @@ void th_plan_extensions(struct th_table_change *change)
         .repaired_rid = id_of(spec, TH_URI_REPAIRED_RID),
     };
     update->extmap = share(change, &map);
+    if (update->ids.twcc && th_peer_spec_subscribes(spec))
+        update->send_log = change->control_peer->peer.send_log
+                               ?: th_change_alloc(change, sizeof(*update->send_log));
     unsigned feedback = 0;
     for (uint32_t i = 0; i < spec->stream_count; i++)
         feedback |= spec->streams[i].feedback;

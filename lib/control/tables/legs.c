@@ -1,99 +1,48 @@
 #include "control/tables/legs.h"
 
 #include "control/tables/context.h"
+#include "control/tables/extras.h"
 #include "control/tables/rules.h"
+#include "control/tables/subscribed.h"
 
-static const struct th_subscription_options no_options = {.max_layer = TH_LAYER_MAX,
-                                                          .max_temporal_layer = TH_LAYER_MAX};
-
-/* One subscriber as it will be after the change. */
-struct subscriber {
-    struct th_control_peer *control_peer;
-    const struct th_peer_spec *spec;
-    struct th_key_marks *marks;
+/* One stream as it will be after the change. */
+struct source {
+    struct th_stream *stream;
+    const struct th_stream_spec *spec;
+    bool has_history; /* or a leg that has been planned gives it one */
 };
 
-/* Returns the subscriber's settings for another peer's media stream, or NULL if it is not sent. */
-static const struct th_subscription_spec *wanted(struct th_table_change *change,
-                                                 const struct subscriber *subscriber,
-                                                 const struct th_stream *stream)
+/* Whether the subscriber is sent another peer's media stream, and if so with which settings. */
+static bool is_wanted(struct th_table_change *change, const struct th_subscriber *subscriber,
+                      const struct source *source, struct th_subscription_spec *subscription)
 {
-    static const struct th_subscription_spec defaults;
-    const struct th_subscription_spec *subscription =
-        th_peer_spec_subscription(subscriber->spec, stream->ssrc);
+    const struct th_subscription_spec *listed = th_listed_for(subscriber->spec, source->spec);
+    bool is_double = source->stream->peer->is_double;
     if (!subscriber->spec)
-        return NULL;
+        return false;
+    *subscription = listed ? *listed : (struct th_subscription_spec){.ssrc = source->spec->ssrc};
     enum th_delivery delivery =
-        th_delivery_of(subscriber->spec, subscription, stream->peer->is_double, false);
-    if (delivery == TH_DELIVERY_SENT)
-        return subscription ? subscription : &defaults;
+        th_delivery_of(subscriber->spec, listed, subscription->ssrc, is_double, false);
     if (delivery == TH_DELIVERY_SUITE_MISMATCH)
         th_change_refuse(change, 409, "suite_mismatch",
                          subscriber->control_peer == change->control_peer ? "subscribe" : "publish",
                          "SSRC %u would be published on a %s suite and subscribed to on a %s one; "
                          "the relay cannot add or remove the inner layer",
-                         stream->ssrc, stream->peer->is_double ? "double" : "single",
-                         stream->peer->is_double ? "single" : "double");
-    return NULL;
+                         subscription->ssrc, is_double ? "double" : "single",
+                         is_double ? "single" : "double");
+    return delivery == TH_DELIVERY_SENT;
 }
 
-/* Gives up what `old` has and `new`, which may be NULL, has not taken over. */
-static void retire_extra(struct th_table_change *change, struct th_key_marks *marks,
-                         struct th_leg_extra *old, const struct th_leg_extra *new)
-{
-    static const struct th_leg_extra none;
-    if (!old)
-        return;
-    new = new ? new : &none;
-    if (old->rtx_mark && old->rtx_mark != new->rtx_mark)
-        th_change_release(change, marks, TH_MARK_RTP, old->options->rtx.ssrc);
-    if (old->fec_mark && old->fec_mark != new->fec_mark) {
-        th_change_release(change, marks, TH_MARK_RTP, old->options->fec.ssrc);
-        th_change_retire(change, NULL, old->fec);
-    }
-    if (old->skips != new->skips)
-        th_change_retire(change, NULL, old->skips);
-    th_change_retire(change, NULL, old);
-}
-
+/* What the legs of a merged group share is given up with the leg of its first stream. */
 static void retire_leg(struct th_table_change *change, const struct th_stream *stream,
                        const struct th_leg *leg)
 {
     struct th_key_marks *marks = th_control_peer_of(leg->peer)->tx_marks;
-    th_change_release(change, marks, TH_MARK_RTP, stream->ssrc);
-    retire_extra(change, marks, leg->extra, NULL);
-}
-
-static struct th_leg_extra *plan_extra(struct th_table_change *change,
-                                       const struct subscriber *subscriber,
-                                       const struct th_subscription_options *options,
-                                       const struct th_leg_extra *old)
-{
-    /* Once a leg has skipped, its numbering depends on the record of that. */
-    struct th_skips *skips = old ? old->skips : NULL;
-    struct th_leg_extra *extra = options || skips ? th_change_alloc(change, sizeof(*extra)) : NULL;
-    if (!extra)
-        return NULL;
-    extra->options = options = options ? options : &no_options;
-    extra->skips = skips || options->max_temporal_layer == TH_LAYER_MAX
-                       ? skips
-                       : th_change_alloc(change, sizeof(*skips));
-
-    if (subscriber->marks != subscriber->control_peer->tx_marks)
-        old = NULL;
-    if (options->rtx.present)
-        extra->rtx_mark =
-            old && old->rtx_mark && old->options->rtx.ssrc == options->rtx.ssrc
-                ? old->rtx_mark
-                : th_change_hold(change, subscriber->marks, TH_MARK_RTP, options->rtx.ssrc);
-    if (options->fec.present && old && old->fec && old->options->fec.ssrc == options->fec.ssrc) {
-        extra->fec_mark = old->fec_mark;
-        extra->fec = old->fec;
-    } else if (options->fec.present) {
-        extra->fec_mark = th_change_hold(change, subscriber->marks, TH_MARK_RTP, options->fec.ssrc);
-        extra->fec = th_change_alloc(change, sizeof(*extra->fec));
-    }
-    return extra;
+    uint32_t ssrc = th_leg_ssrc(stream, leg);
+    if (th_room_stream(change->tables->datapath->routes, leg->peer->room, ssrc) != stream)
+        return;
+    th_change_release(change, marks, TH_MARK_RTP, ssrc);
+    th_retire_extra(change, marks, leg->extra, NULL);
 }
 
 /* Compares everything on the subscriber's side that goes into a sealed packet, except the key. */
@@ -102,9 +51,9 @@ static bool looks_different(const struct th_table_change *change, const struct t
 {
     const struct th_peer_spec *before = change->control_peer->spec;
     const struct th_peer_spec *after = change->request.spec;
-    const struct th_subscription_options *old = leg->extra ? leg->extra->options : &no_options;
+    const struct th_subscription_options *old = leg->extra ? leg->extra->options : &th_no_options;
     const struct th_subscription_options *new =
-        subscription->options ? subscription->options : &no_options;
+        subscription->options ? subscription->options : &th_no_options;
     return leg->marker != subscription->marker || strcmp(old->mid, new->mid) != 0 ||
            memcmp(&old->payload_types, &new->payload_types, sizeof(old->payload_types)) != 0 ||
            before->cryptex != after->cryptex || before->ekt != after->ekt ||
@@ -130,135 +79,165 @@ static void plan_list(struct th_table_change *change, struct th_leg_edit *edit)
     th_change_retire(change, NULL, stream->legs);
 }
 
-/* `*has_history` says whether the stream will have a history, and is set if this leg adds one. */
-static void plan_leg(struct th_table_change *change, const struct subscriber *subscriber,
-                     struct th_stream *stream, bool *has_history)
+/* The result is valid until the next edit is added. */
+static struct th_leg_edit *add_edit(struct th_table_change *change, enum th_edit kind,
+                                    struct th_stream *stream, struct th_peer *subscriber)
 {
-    struct th_peer *peer = &subscriber->control_peer->peer;
-    const struct th_subscription_spec *subscription = wanted(change, subscriber, stream);
-    const struct th_leg *old = th_leg_find(stream, peer);
     struct th_update *update = &change->update;
-    struct th_leg_edit *edit = NULL;
-    if (subscription || old)
-        edit = th_change_append(change, &update->leg_edits, &update->leg_edit_count, sizeof(*edit));
-    if (!edit)
-        return;
-    edit->edit = !subscription ? TH_EDIT_REMOVE : old ? TH_EDIT_KEEP : TH_EDIT_ADD;
-    edit->stream = stream;
-    edit->subscriber = peer;
-    plan_list(change, edit);
-    if (!subscription) {
-        retire_leg(change, stream, old);
-        return;
-    }
+    struct th_leg_edit *edit =
+        th_change_append(change, &update->leg_edits, &update->leg_edit_count, sizeof(*edit));
+    if (edit)
+        *edit = (struct th_leg_edit){.edit = kind, .stream = stream, .subscriber = subscriber};
+    return edit;
+}
 
+/* Gives the edit its mark and its extra, unless another layer of a merged group has them. */
+static void plan_state(struct th_table_change *change, const struct th_subscriber *subscriber,
+                       const struct th_subscription_spec *subscription, const struct source *source,
+                       const struct th_leg *old, struct th_leg_edit *edit)
+{
+    if (subscription->ssrc != source->spec->ssrc) {
+        if (subscriber->control_peer != change->control_peer)
+            edit->extra = th_running_merge(change, edit->subscriber, subscription->ssrc);
+        edit->extra = edit->extra ?: th_planned_merge(change, edit->subscriber, subscription->ssrc);
+        if (edit->extra)
+            return;
+    }
     struct th_key_marks *old_marks = subscriber->control_peer->tx_marks;
     if (!old || subscriber->marks != old_marks)
-        edit->mark = th_change_hold(change, subscriber->marks, TH_MARK_RTP, stream->ssrc);
-    edit->extra = plan_extra(change, subscriber, subscription->options, old ? old->extra : NULL);
-    if (edit->extra && edit->extra->rtx_mark && !*has_history) {
+        edit->mark = th_change_hold(change, subscriber->marks, TH_MARK_RTP, subscription->ssrc);
+    edit->extra =
+        th_plan_extra(change, subscriber, subscription, source->spec, old ? old->extra : NULL);
+    if (old)
+        th_retire_extra(change, old_marks, old->extra, edit->extra);
+    if (old && edit->mark)
+        th_change_release(change, old_marks, TH_MARK_RTP, subscription->ssrc);
+}
+
+static void plan_leg(struct th_table_change *change, const struct th_subscriber *subscriber,
+                     struct source *source)
+{
+    struct th_peer *peer = &subscriber->control_peer->peer;
+    struct th_stream *stream = source->stream;
+    struct th_subscription_spec subscription;
+    bool wanted = is_wanted(change, subscriber, source, &subscription);
+    const struct th_leg *old = th_leg_find(stream, peer);
+    /* A leg that changes its SSRC is a new one, in the place that the old one leaves. */
+    bool replaced = old && wanted && th_leg_ssrc(stream, old) != subscription.ssrc;
+    if (old && (!wanted || replaced)) {
+        struct th_leg_edit *removal = add_edit(change, TH_EDIT_REMOVE, stream, peer);
+        if (removal && !replaced)
+            plan_list(change, removal);
+        retire_leg(change, stream, old);
+        old = NULL;
+    }
+    struct th_leg_edit *edit =
+        wanted ? add_edit(change, old ? TH_EDIT_KEEP : TH_EDIT_ADD, stream, peer) : NULL;
+    if (!edit)
+        return;
+    if (!replaced)
+        plan_list(change, edit);
+    plan_state(change, subscriber, &subscription, source, old, edit);
+    if (edit->extra && edit->extra->rtx_mark && !source->has_history) {
         edit->repair = th_change_alloc(change, sizeof(*edit->repair));
-        *has_history = true;
+        source->has_history = true;
     }
-    edit->first_seq = subscription->first_seq;
-    edit->has_first_seq = subscription->has_first_seq;
-    edit->marker = subscription->marker;
-    edit->paused = subscription->paused;
-    if (old) {
-        edit->looks_different = looks_different(change, old, subscription);
-        retire_extra(change, old_marks, old->extra, edit->extra);
-        if (edit->mark)
-            th_change_release(change, old_marks, TH_MARK_RTP, stream->ssrc);
-    }
+    edit->first_seq = subscription.first_seq;
+    edit->has_first_seq = subscription.has_first_seq;
+    edit->marker = subscription.marker;
+    edit->paused = subscription.paused;
+    edit->looks_different = old && subscriber->control_peer == change->control_peer &&
+                            looks_different(change, old, &subscription);
+}
+
+static struct th_subscriber unchanged(struct th_control_peer *control_peer)
+{
+    return (struct th_subscriber){control_peer, control_peer->spec, control_peer->tx_marks};
 }
 
 /* No worker knows a new stream yet, so its list can be made at once, at its exact size. */
-static void plan_new_stream(struct th_table_change *change, struct th_stream *stream,
-                            bool has_history)
+static void plan_new_stream(struct th_table_change *change, struct source *source)
 {
+    struct th_stream *stream = source->stream;
     const struct th_control_room *control_room = th_control_room_of(stream->peer->room);
     for (int pass = 0; pass < 2 && !change->failed; pass++) {
         struct th_control_peer *control_peer;
         TAILQ_FOREACH (control_peer, &control_room->subscribers, subscribing) {
-            struct subscriber subscriber = {control_peer, control_peer->spec,
-                                            control_peer->tx_marks};
+            struct th_subscriber subscriber = unchanged(control_peer);
+            struct th_subscription_spec subscription;
             if (control_peer == change->control_peer)
                 continue;
             if (pass == 0)
-                stream->leg_capacity += wanted(change, &subscriber, stream) != NULL;
+                stream->leg_capacity += is_wanted(change, &subscriber, source, &subscription);
             else
-                plan_leg(change, &subscriber, stream, &has_history);
+                plan_leg(change, &subscriber, source);
         }
         if (pass == 0)
             stream->legs = th_change_alloc(change, stream->leg_capacity * sizeof(struct th_leg));
     }
 }
 
-static void visit_listed(const struct th_tables *tables, const struct th_peer *peer,
-                         const struct th_peer_spec *spec, const struct th_peer_spec *except,
-                         void (*visit)(void *, struct th_stream *), void *context)
+/* A stream that has become video needs a selector towards each adaptive peer. */
+static void plan_kept_stream(struct th_table_change *change, struct source *source)
 {
-    for (uint32_t i = 0; spec && i < spec->subscription_count; i++) {
-        uint32_t ssrc = spec->subscriptions[i].ssrc;
-        struct th_stream *stream = th_room_stream(tables->datapath->routes, peer->room, ssrc);
-        if (stream && stream->peer != peer && stream->role == TH_ROLE_MEDIA &&
-            !th_peer_spec_subscription(except, ssrc))
-            visit(context, stream);
+    const struct th_stream *stream = source->stream;
+    if (!th_stream_spec_is_video(source->spec) || th_stream_spec_is_video(stream->setup.spec))
+        return;
+    for (const struct th_leg *leg = stream->legs; leg < stream->legs + stream->leg_count; leg++) {
+        if (leg->peer && leg->peer->adaptation && !th_leg_selector(leg)) {
+            struct th_subscriber subscriber = unchanged(th_control_peer_of(leg->peer));
+            plan_leg(change, &subscriber, source);
+        }
     }
 }
 
-void th_each_subscribed(const struct th_tables *tables, struct th_peer *peer,
-                        const struct th_peer_spec *one, const struct th_peer_spec *other,
-                        void (*visit)(void *context, struct th_stream *stream), void *context)
+static void plan_removed_stream(struct th_table_change *change, const struct th_stream *stream)
 {
-    if (!(one && one->subscribe_all) && !(other && other->subscribe_all)) {
-        visit_listed(tables, peer, one, NULL, visit, context);
-        visit_listed(tables, peer, other, one, visit, context);
-        return;
+    uint32_t merged_ssrc = stream->setup.spec->simulcast.merged_ssrc;
+    bool merge_goes_on = th_peer_spec_merged_group(change->request.spec, merged_ssrc);
+    for (const struct th_leg *leg = stream->legs; leg < stream->legs + stream->leg_count; leg++) {
+        if (leg->peer && !(merge_goes_on && th_leg_merger(leg)))
+            retire_leg(change, stream, leg);
     }
-    const struct th_control_peer *control_peer;
-    TAILQ_FOREACH (control_peer, &th_control_room_of(peer->room)->publishers, publishing) {
-        for (uint32_t i = 0; &control_peer->peer != peer && i < control_peer->spec->stream_count;
-             i++)
-            visit(context, control_peer->peer.streams[i]);
-    }
+    th_change_retire(change, NULL, stream->legs);
 }
 
 static void plan_own_leg(void *context, struct th_stream *stream)
 {
     struct th_table_change *change = context;
-    struct subscriber self = {change->control_peer, change->request.spec, change->request.tx_marks};
-    plan_leg(change, &self, stream, &(bool){stream->setup.repair != NULL});
+    struct th_subscriber self = {change->control_peer, change->request.spec,
+                                 change->request.tx_marks};
+    plan_leg(change, &self,
+             &(struct source){stream, stream->setup.spec, stream->setup.repair != NULL});
 }
 
-static void check_own_stream(struct th_table_change *change, const struct th_stream *stream)
+static void check_own_stream(struct th_table_change *change, const struct source *source)
 {
     const struct th_peer_spec *spec = change->request.spec;
-    const struct th_subscription_spec *listed = th_peer_spec_subscription(spec, stream->ssrc);
-    if (th_delivery_of(spec, listed, stream->peer->is_double, true) == TH_DELIVERY_OWN_STREAM)
+    const struct th_subscription_spec *listed = th_listed_for(spec, source->spec);
+    if (listed && th_delivery_of(spec, listed, listed->ssrc, source->stream->peer->is_double,
+                                 true) == TH_DELIVERY_OWN_STREAM)
         th_change_refuse(change, 400, "invalid", "subscribe",
-                         "SSRC %u is this peer's own, and is never sent back to it", stream->ssrc);
+                         "SSRC %u is this peer's own, and is never sent back to it", listed->ssrc);
 }
 
 void th_plan_legs(struct th_table_change *change)
 {
     const struct th_update *update = &change->update;
     for (size_t i = 0; i < update->stream_edit_count; i++) {
-        struct th_stream *stream = update->stream_edits[i].stream;
-        enum th_edit edit = update->stream_edits[i].edit;
-        if (stream->role != TH_ROLE_MEDIA)
+        const struct th_stream_edit *edit = &update->stream_edits[i];
+        struct source source = {edit->stream, edit->setup.spec, edit->setup.repair != NULL};
+        if (edit->stream->role != TH_ROLE_MEDIA)
             continue;
-        if (edit != TH_EDIT_REMOVE)
-            check_own_stream(change, stream);
-        if (edit == TH_EDIT_ADD)
-            plan_new_stream(change, stream, update->stream_edits[i].setup.repair != NULL);
-        if (edit != TH_EDIT_REMOVE)
+        if (edit->edit == TH_EDIT_REMOVE) {
+            plan_removed_stream(change, edit->stream);
             continue;
-        for (uint32_t j = 0; j < stream->leg_count; j++) {
-            if (stream->legs[j].peer)
-                retire_leg(change, stream, &stream->legs[j]);
         }
-        th_change_retire(change, NULL, stream->legs);
+        check_own_stream(change, &source);
+        if (edit->edit == TH_EDIT_ADD)
+            plan_new_stream(change, &source);
+        else
+            plan_kept_stream(change, &source);
     }
     th_each_subscribed(change->tables, &change->control_peer->peer, change->request.spec,
                        change->control_peer->spec, plan_own_leg, change);

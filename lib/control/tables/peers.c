@@ -73,6 +73,37 @@ static void plan_keys(struct th_table_change *change)
     }
 }
 
+static void plan_adaptation(struct th_table_change *change)
+{
+    const struct th_peer_request *request = &change->request;
+    struct th_adaptation *old = change->control_peer->peer.adaptation;
+    struct th_update *update = &change->update;
+    if (request->spec->adaptive)
+        update->adaptation = old ?: th_change_alloc(change, sizeof(*update->adaptation));
+    if (!th_is_probed_on_ssrc_0(request->spec))
+        return;
+    if (old && request->tx_marks == change->control_peer->tx_marks)
+        update->probe_mark = old->probe_mark;
+    if (!update->probe_mark)
+        update->probe_mark = th_change_hold(change, request->tx_marks, TH_MARK_RTP, 0);
+}
+
+/* Gives up the optional parts that the update has not taken over. */
+static void retire_parts(struct th_table_change *change)
+{
+    const struct th_peer *peer = &change->control_peer->peer;
+    const struct th_update *update = &change->update;
+    if (peer->twcc != update->twcc)
+        th_change_retire(change, NULL, peer->twcc);
+    if (peer->send_log != update->send_log)
+        th_change_retire(change, NULL, peer->send_log);
+    if (peer->adaptation != update->adaptation)
+        th_change_retire(change, NULL, peer->adaptation);
+    if (peer->adaptation && peer->adaptation->probe_mark &&
+        peer->adaptation->probe_mark != update->probe_mark)
+        th_change_release(change, change->control_peer->tx_marks, TH_MARK_RTP, 0);
+}
+
 static void plan_settings(struct th_table_change *change)
 {
     const struct th_peer_request *request = &change->request;
@@ -103,6 +134,7 @@ static void plan_settings(struct th_table_change *change)
     update->encrypted_ids = spec->encrypted_extensions;
     plan_keys(change);
     th_plan_extensions(change);
+    plan_adaptation(change);
 }
 
 static struct th_table_change *begin(struct th_tables *tables, struct th_error *error)
@@ -121,8 +153,7 @@ static int plan(struct th_table_change *change, struct th_table_change **result)
         change->update.peer = &control_peer->peer;
         change->old_extmap = control_peer->peer.extmap;
         release_keys(change);
-        if (control_peer->peer.twcc != change->update.twcc)
-            th_change_retire(change, NULL, control_peer->peer.twcc);
+        retire_parts(change);
         th_plan_streams(change);
         if (change->update.rx_total)
             change->update.rx_rtcp.has_ended_streams =

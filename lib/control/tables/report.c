@@ -2,22 +2,27 @@
 #include <stdlib.h>
 
 #include "control/tables/context.h"
-#include "control/tables/legs.h"
+#include "control/tables/subscribed.h"
 #include "control/tables/tables.h"
 
 struct stream_row {
-    const struct th_stream *stream;
+    struct th_stream *stream;
     uint32_t roc;
     uint32_t jitter16;
     uint8_t fraction_lost;
     uint8_t rank;
     bool heard;
     bool forwarding;
+    bool congested;
+    bool has_layers;
+    uint8_t layer;
+    uint8_t temporal_layer;
 };
 
 /* The control core lists the streams, its own first, and the worker fills in the rest. */
 struct peer_report {
     struct th_peer *peer;
+    struct th_routes *routes;
     struct th_downlink downlink;
     struct th_unknown_ssrcs unknown;
     struct stream_row *rows;
@@ -34,10 +39,27 @@ void th_tables_peer_counts(const struct th_peer *peer, struct th_peer_counts *co
     };
 }
 
+bool th_tables_peer_adaptation(const struct th_peer *peer, struct th_peer_adaptation *shown)
+{
+    const struct th_adaptation *adaptation = peer->adaptation;
+    *shown = (struct th_peer_adaptation){0};
+    if (!adaptation)
+        return false;
+    shown->estimate_bps = th_stat_read(&adaptation->estimate);
+    shown->videos_paused = (unsigned)th_stat_read(&adaptation->videos_paused);
+    for (unsigned layer = 0; layer <= TH_LAYER_MAX; layer++)
+        shown->videos_by_layer[layer] = (unsigned)th_stat_read(&adaptation->videos_by_layer[layer]);
+    return true;
+}
+
+/* A merged group has one row, which its first stream stands for. */
 static void list_stream(void *context, struct th_stream *stream)
 {
     struct peer_report *report = context;
-    if (stream->peer != report->peer && !th_leg_find(stream, report->peer))
+    const struct th_leg *leg = th_leg_find(stream, report->peer);
+    if (stream->peer != report->peer &&
+        (!leg ||
+         th_room_stream(report->routes, report->peer->room, th_leg_ssrc(stream, leg)) != stream))
         return;
     if (report->rows)
         report->rows[report->count].stream = stream;
@@ -53,22 +75,46 @@ static void list_streams(const struct th_tables *tables, struct peer_report *rep
     th_each_subscribed(tables, report->peer, spec, NULL, list_stream, report);
 }
 
+static void fill_subscription(struct stream_row *row, const struct th_peer *peer, uint64_t now)
+{
+    const struct th_stream *stream = row->stream;
+    const struct th_leg *leg = th_leg_find(stream, peer);
+    TH_EACH_LAYER (layer, row->stream) {
+        const struct th_leg *other = th_leg_find(layer, peer);
+        const struct th_selector *selector = other ? th_leg_selector(other) : NULL;
+        row->congested |= selector && selector->share.stream && selector->share.paused;
+    }
+    const struct th_selector *selector = th_leg_selector(leg);
+    if (selector && selector->merged && selector->source) {
+        stream = selector->source;
+        leg = th_leg_find(stream, peer);
+    }
+    row->forwarding = !leg->hold;
+    row->has_layers =
+        row->forwarding && selector && stream->setup.frames && th_leg_reads_descriptors(leg);
+    if (!row->has_layers)
+        return;
+    struct th_decode_target top = th_layer_meter_top(&stream->setup.frames->meter, now);
+    row->layer = stream->setup.spec->simulcast.layer
+                     ?: RTE_MIN(top.spatial, selector->filter.current.spatial);
+    row->temporal_layer = RTE_MIN(top.temporal, selector->filter.current.temporal);
+}
+
 static void fill(struct th_worker *worker, void *argument)
 {
-    (void)worker;
     struct peer_report *report = argument;
     report->downlink = report->peer->downlink;
     report->unknown = report->peer->unknown;
     for (struct stream_row *row = report->rows; row < report->rows + report->count; row++) {
         const struct th_stream *stream = row->stream;
-        const struct th_leg *leg = th_leg_find(stream, report->peer);
+        if (stream->peer != report->peer)
+            fill_subscription(row, report->peer, worker->runtime.now);
         uint64_t used = th_mark_load(stream->mark);
         row->roc = used ? (uint32_t)((used - 1) >> 16) : stream->setup.spec->roc;
         row->jitter16 = stream->reception.jitter16;
         row->fraction_lost = stream->fraction_lost;
         row->rank = stream->setup.speaker ? stream->setup.speaker->rank : TH_UNRANKED;
         row->heard = stream->reception.received != 0;
-        row->forwarding = leg && !leg->hold;
     }
 }
 
@@ -84,15 +130,40 @@ static void add_no_effect(json_t *item, const struct th_stream *stream, const st
         return;
     const struct th_subscription_options *options = leg->extra->options;
     json_t *names = json_array();
-    if (options->max_layer != TH_LAYER_MAX && (!stream->setup.next_layer || leg->peer->is_relay))
+    const struct th_peer *publisher = stream->peer;
+    bool reads_layers =
+        th_leg_reads_descriptors(leg) &&
+        (publisher->ids.dependency || (stream->setup.spec->codec && !publisher->is_double));
+    bool is_simulcast = stream->setup.next_layer && (!leg->peer->is_relay || th_leg_merger(leg));
+    if (options->max_layer != TH_LAYER_MAX && !is_simulcast &&
+        !(reads_layers && leg->peer->adaptation))
         json_array_append_new(names, json_string("max_layer"));
-    if (options->max_temporal_layer != TH_LAYER_MAX && !stream->peer->ids.frame_marking)
+    if (options->max_temporal_layer != TH_LAYER_MAX && !publisher->ids.frame_marking &&
+        !reads_layers)
         json_array_append_new(names, json_string("max_temporal_layer"));
-    if (options->mid[0] && (!leg->peer->ids.mid || !stream->peer->extmap))
+    if (options->mid[0] && (!leg->peer->ids.mid || !(publisher->extmap || leg->peer->adaptation)))
         json_array_append_new(names, json_string("mid"));
+    if (options->priority &&
+        !(leg->peer->adaptation && th_stream_spec_is_video(stream->setup.spec)))
+        json_array_append_new(names, json_string("priority"));
     if (json_array_size(names))
         json_object_set(item, "no_effect", names);
     json_decref(names);
+}
+
+static json_t *subscription_json(const struct stream_row *row, const struct th_peer *peer)
+{
+    const struct th_leg *leg = th_leg_find(row->stream, peer);
+    json_t *item = json_pack("{sIsb}", "ssrc", (json_int_t)th_leg_ssrc(row->stream, leg),
+                             "forwarding", row->forwarding);
+    if (row->has_layers) {
+        json_object_set_new(item, "layer", json_integer(row->layer));
+        json_object_set_new(item, "temporal_layer", json_integer(row->temporal_layer));
+    }
+    if (row->congested)
+        json_object_set_new(item, "congested", json_true());
+    add_no_effect(item, row->stream, leg);
+    return item;
 }
 
 /* The uplink's figures are those of its worst stream. */
@@ -105,13 +176,11 @@ static void add_streams(json_t *json, const struct peer_report *report)
     double jitter_ms = 0;
     for (const struct stream_row *row = report->rows; row < report->rows + report->count; row++) {
         const struct th_stream *stream = row->stream;
-        json_t *item = json_pack("{sI}", "ssrc", (json_int_t)stream->ssrc);
         if (stream->peer != report->peer) {
-            json_object_set_new(item, "forwarding", json_boolean(row->forwarding));
-            add_no_effect(item, stream, th_leg_find(stream, report->peer));
-            json_array_append_new(subscriptions, item);
+            json_array_append_new(subscriptions, subscription_json(row, report->peer));
             continue;
         }
+        json_t *item = json_pack("{sI}", "ssrc", (json_int_t)stream->ssrc);
         json_object_set_new(item, "roc", json_integer(row->roc));
         if (stream->setup.spec->learned)
             json_object_set_new(item, "learned", json_true());
@@ -138,6 +207,10 @@ static json_t *describe(const struct peer_report *report)
         json_pack("{sIsIsIsI}", "rx_packets", (json_int_t)counts.rx_packets, "rx_bytes",
                   (json_int_t)counts.rx_bytes, "tx_packets", (json_int_t)counts.tx_packets,
                   "tx_bytes", (json_int_t)counts.tx_bytes);
+    struct th_peer_adaptation adaptation;
+    if (th_tables_peer_adaptation(report->peer, &adaptation) && adaptation.estimate_bps)
+        json_object_set_new(json, "estimate_bps",
+                            json_integer((json_int_t)adaptation.estimate_bps));
     if (downlink->rtt)
         json_object_set_new(json, "rtt_ms", json_real(downlink->rtt / 1e3));
     if (downlink->reported)
@@ -158,7 +231,7 @@ static json_t *describe(const struct peer_report *report)
 
 json_t *th_tables_peer_report(struct th_tables *tables, struct th_peer *peer)
 {
-    struct peer_report report = {.peer = peer};
+    struct peer_report report = {.peer = peer, .routes = tables->datapath->routes};
     list_streams(tables, &report);
     report.rows = calloc(report.count + 1, sizeof(*report.rows));
     if (!report.rows)

@@ -63,6 +63,21 @@ static void add_needed(struct th_table_change *change, struct th_route_needs nee
     }
 }
 
+/* A merged SSRC leads to the first stream of its group. */
+static void add_merged(struct th_table_change *change)
+{
+    const struct th_peer_spec *spec = change->request.spec;
+    for (uint32_t i = 0; i < spec->stream_count; i++) {
+        const struct th_stream_spec *stream = &spec->streams[i];
+        struct th_route_need in_room = {
+            .kind = TH_ROUTE_ROOM,
+            .key = th_route_room_key(change->update.peer->room, stream->simulcast.merged_ssrc)};
+        if (stream->simulcast.mergeable &&
+            th_peer_spec_merged_group(spec, stream->simulcast.merged_ssrc) == stream)
+            add_route(change, &in_room, change->update.streams[i]);
+    }
+}
+
 static void add_routes(struct th_table_change *change)
 {
     const struct th_peer_spec *spec = change->request.spec;
@@ -81,6 +96,7 @@ static void add_routes(struct th_table_change *change)
             add_route(change, &in_room, stream);
         has_rtcp_ssrc &= ssrc != spec->rtcp_ssrc;
     }
+    add_merged(change);
     if (has_rtcp_ssrc)
         add_needed(change, th_routes_for_ssrc(spec, address, spec->rtcp_ssrc, false),
                    spec->rtcp_ssrc, NULL);

@@ -59,13 +59,38 @@ struct th_route_needs th_routes_for_undeclared(const struct th_peer_spec *spec,
     return needs;
 }
 
+const struct th_subscription_spec *th_listed_for(const struct th_peer_spec *subscriber,
+                                                 const struct th_stream_spec *stream)
+{
+    const struct th_subscription_spec *merged =
+        stream->simulcast.mergeable
+            ? th_peer_spec_subscription(subscriber, stream->simulcast.merged_ssrc)
+            : NULL;
+    return merged ?: th_peer_spec_subscription(subscriber, stream->ssrc);
+}
+
+bool th_is_probed_on_ssrc_0(const struct th_peer_spec *spec)
+{
+    for (uint32_t i = 0; spec->adaptive && i < spec->subscription_count; i++) {
+        const struct th_subscription_spec *listed = &spec->subscriptions[i];
+        const struct th_subscription_options *options = listed->options;
+        if ((listed->ssrc == 0 && !listed->excluded) ||
+            (options && ((options->rtx.present && options->rtx.ssrc == 0) ||
+                         (options->fec.present && options->fec.ssrc == 0))))
+            return false;
+    }
+    return spec->adaptive;
+}
+
 enum th_delivery th_delivery_of(const struct th_peer_spec *subscriber,
-                                const struct th_subscription_spec *listed, bool stream_is_double,
-                                bool is_own)
+                                const struct th_subscription_spec *listed, uint32_t ssrc,
+                                bool stream_is_double, bool is_own)
 {
     if (listed ? listed->excluded : !subscriber->subscribe_all)
         return TH_DELIVERY_NONE;
     /* `subscribe: all` passes over the streams that it would be a conflict to list. */
+    if (!listed && ssrc == 0 && subscriber->adaptive)
+        return TH_DELIVERY_NONE;
     if (is_own)
         return listed ? TH_DELIVERY_OWN_STREAM : TH_DELIVERY_NONE;
     if (stream_is_double != th_suite_is_double(subscriber->suite))

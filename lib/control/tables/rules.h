@@ -53,7 +53,18 @@ enum th_delivery {
     TH_DELIVERY_SUITE_MISMATCH, /* the relay would have to add or remove the inner layer */
 };
 
-/* `listed` is what th_peer_spec_subscription gives for the subscriber and the stream's SSRC. */
+/*
+ * The subscription or exclusion that decides whether a peer is sent a stream, or NULL. One that
+ * names the stream's merged SSRC goes before one that names its own. `subscriber` may be NULL.
+ */
+const struct th_subscription_spec *th_listed_for(const struct th_peer_spec *subscriber,
+                                                 const struct th_stream_spec *stream);
+
+/* `listed` is what the subscriber lists for the stream, which it would get under `ssrc`. */
 enum th_delivery th_delivery_of(const struct th_peer_spec *subscriber,
-                                const struct th_subscription_spec *listed, bool stream_is_double,
-                                bool is_own);
+                                const struct th_subscription_spec *listed, uint32_t ssrc,
+                                bool stream_is_double, bool is_own);
+
+/* An adaptive peer is probed on SSRC 0 where it has no RTX, unless it lists that for another use.
+ */
+bool th_is_probed_on_ssrc_0(const struct th_peer_spec *spec);

@@ -13,16 +13,18 @@ static struct th_stream *find_old(const struct th_table_change *change, uint32_t
     /* A probe stream has no route in the room. It is the last of the streams of its peer. */
     if (role == TH_ROLE_PROBE)
         stream = peer->stream_count ? peer->streams[peer->stream_count - 1] : NULL;
-    return stream && stream->peer == peer && stream->role == role ? stream : NULL;
+    bool is_same = stream && stream->peer == peer && stream->role == role && stream->ssrc == ssrc;
+    return is_same ? stream : NULL;
 }
 
 static void check_unique(struct th_table_change *change, uint32_t ssrc,
-                         const struct th_stream_spec *spec)
+                         const struct th_stream_spec *spec, const char *key)
 {
     const struct th_room *room = change->control_peer->peer.room;
     if (th_route_is_full(change, TH_ROUTE_ROOM, th_route_room_key(room, ssrc))) {
-        char field[40];
-        snprintf(field, sizeof(field), "publish[%td].ssrc", spec - change->request.spec->streams);
+        char field[48];
+        snprintf(field, sizeof(field), "publish[%td].%s", spec - change->request.spec->streams,
+                 key);
         th_change_refuse(change, 409, "ssrc_in_use", field,
                          "another peer of this room already publishes SSRC %u", ssrc);
     }
@@ -66,11 +68,31 @@ static bool has_rtx_leg(const struct th_stream *stream)
     return false;
 }
 
+/* Subscribers have their legs by the merged SSRC, so it stays as long as its stream. */
+static void check_merged_ssrc(struct th_table_change *change, const struct th_stream_spec *spec,
+                              const struct th_stream *old)
+{
+    if (spec->simulcast.mergeable)
+        check_unique(change, spec->simulcast.merged_ssrc, spec, "simulcast.merged_ssrc");
+    if (old && (old->setup.spec->simulcast.mergeable != spec->simulcast.mergeable ||
+                old->setup.spec->simulcast.merged_ssrc != spec->simulcast.merged_ssrc))
+        th_change_refuse(change, 409, "ssrc_in_use", "publish",
+                         "the merged_ssrc of SSRC %u cannot change while it is published; "
+                         "take the stream out of `publish` first",
+                         spec->ssrc);
+}
+
+static bool has_frames(const struct th_table_change *change, const struct th_stream_spec *spec)
+{
+    return th_stream_spec_is_video(spec) ||
+           (change->update.ids.frame_marking && spec->kind != TH_KIND_AUDIO);
+}
+
 static void plan_stream(struct th_table_change *change, uint32_t ssrc, enum th_role role,
                         struct th_stream_setup setup)
 {
     if (role != TH_ROLE_PROBE)
-        check_unique(change, ssrc, setup.spec);
+        check_unique(change, ssrc, setup.spec, "ssrc");
     struct th_stream *old = find_old(change, ssrc, role);
     struct th_stream *stream = old ? old : th_change_alloc_from(change, &change->tables->streams);
     struct th_stream_edit *edit = add_edit(change, old ? TH_EDIT_KEEP : TH_EDIT_ADD, stream);
@@ -94,6 +116,12 @@ static void plan_stream(struct th_table_change *change, uint32_t ssrc, enum th_r
                                             : th_change_alloc(change, sizeof(*setup.repair));
     else
         th_change_retire(change, NULL, stream->setup.repair);
+    if (role == TH_ROLE_MEDIA && has_frames(change, setup.spec))
+        setup.frames = stream->setup.frames ?: th_change_alloc(change, sizeof(*setup.frames));
+    else
+        th_change_retire(change, NULL, stream->setup.frames);
+    if (role == TH_ROLE_MEDIA)
+        check_merged_ssrc(change, setup.spec, old);
     edit->setup = setup;
 }
 
@@ -171,6 +199,7 @@ void th_plan_streams(struct th_table_change *change)
         add_edit(change, TH_EDIT_REMOVE, stream);
         release_marks(change, stream);
         th_change_retire(change, NULL, stream->setup.repair);
+        th_change_retire(change, NULL, stream->setup.frames);
         th_change_retire(change, &change->tables->streams, stream);
     }
     th_change_retire(change, NULL, peer->streams);

@@ -72,12 +72,22 @@ struct th_peer_counts {
 
 void th_tables_peer_counts(const struct th_peer *peer, struct th_peer_counts *counts);
 
+struct th_peer_adaptation {
+    uint64_t estimate_bps;                      /* 0 until the peer has given feedback */
+    unsigned videos_by_layer[TH_LAYER_MAX + 1]; /* by the simulcast or spatial layer chosen */
+    unsigned videos_paused;
+};
+
+/* False if the peer is not adaptive. It is as cheap as the counts. */
+bool th_tables_peer_adaptation(const struct th_peer *peer, struct th_peer_adaptation *shown);
+
 /*
  * What the worker knows of a peer, or NULL if it has stalled:
- *   {rx_packets, rx_bytes, tx_packets, tx_bytes, rtt_ms?,
+ *   {rx_packets, rx_bytes, tx_packets, tx_bytes, rtt_ms?, estimate_bps?,
  *    uplink?: {loss, jitter_ms}, downlink?: {loss, jitter_ms},
  *    transport_feedback?: {received_bps, loss},
- *    streams: [{ssrc, roc, rank?, learned?}], subscriptions: [{ssrc, forwarding, no_effect?}],
+ *    streams: [{ssrc, roc, rank?, learned?}],
+ *    subscriptions: [{ssrc, forwarding, layer?, temporal_layer?, congested?, no_effect?}],
  *    unknown_ssrcs?: [SSRC]}
  */
 json_t *th_tables_peer_report(struct th_tables *tables, struct th_peer *peer);

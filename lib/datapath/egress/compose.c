@@ -2,9 +2,14 @@
 
 #include "rtp/extension.h"
 
-/* The subscriber's id for the publisher's `id`; 0 if either has not declared it. */
+/*
+ * The subscriber's id for the publisher's `id`; 0 if either has not declared it. The ids of a
+ * publisher that declares nothing stay as they are.
+ */
 static uint8_t translate(const struct th_extmap *from, const struct th_extmap *to, uint8_t id)
 {
+    if (!from)
+        return id;
     for (unsigned i = 0; i < from->count; i++) {
         if (from->ids[i] != id)
             continue;
@@ -33,14 +38,14 @@ bool th_map_extensions(struct th_egress *egress, const struct th_opened_packet *
     const struct th_known_ids *ids = &subscriber->ids;
     const char *mid = th_leg_mid(leg);
 
-    /*
-     * Each hop has its own transport-wide numbers. Ours is written first, so that its offset is
-     * fixed.
-     */
-    static const uint8_t blank[2];
+    /* Each hop has its own stamp. Ours is written first, so that its offset is fixed. */
+    static const uint8_t blank[3];
+    struct th_element stamp = {blank, ids->twcc, 2};
+    if (!ids->twcc && subscriber->extmap->always_stamped)
+        stamp = (struct th_element){blank, ids->send_time, 3};
     struct th_element elements[TH_EXTENSIONS_MAX + 2];
-    size_t count = keep(subscriber, elements, 0, (struct th_element){blank, ids->twcc, 2});
-    bool has_twcc = count != 0;
+    size_t count = keep(subscriber, elements, 0, stamp);
+    bool has_stamp = count != 0;
     if (mid)
         count = keep(subscriber, elements, count,
                      (struct th_element){(const uint8_t *)mid, ids->mid, (uint8_t)strlen(mid)});
@@ -49,7 +54,7 @@ bool th_map_extensions(struct th_egress *egress, const struct th_opened_packet *
     struct th_element element;
     while (count < RTE_DIM(elements) && th_element_next(&reader, &element)) {
         element.id = translate(packet->stream->peer->extmap, subscriber->extmap, element.id);
-        if (element.id != ids->twcc && !(mid && element.id == ids->mid))
+        if (element.id != stamp.id && !(mid && element.id == ids->mid))
             count = keep(subscriber, elements, count, element);
     }
 
@@ -58,7 +63,7 @@ bool th_map_extensions(struct th_egress *egress, const struct th_opened_packet *
     size_t block_len = 0;
     memcpy(mapped->bytes, packet->plain, start);
     mapped->bytes[0] &= ~TH_RTP_EXTENSION;
-    mapped->twcc_at = 0;
+    mapped->stamp_at = 0;
     mapped->extmap = NULL;
     if (count) {
         uint8_t *block = mapped->bytes + start;
@@ -66,13 +71,43 @@ bool th_map_extensions(struct th_egress *egress, const struct th_opened_packet *
         if (block_len == 0)
             return false;
         mapped->bytes[0] |= TH_RTP_EXTENSION;
-        if (has_twcc)
-            mapped->twcc_at = (uint16_t)(start + (th_load16(block) == TH_PROFILE_ONE_BYTE ? 5 : 6));
+        if (has_stamp)
+            mapped->stamp_at =
+                (uint16_t)(start + (th_load16(block) == TH_PROFILE_ONE_BYTE ? 5 : 6));
     }
     mapped->len = (uint16_t)(start + block_len);
     if (!mid)
         mapped->extmap = subscriber->extmap;
     return true;
+}
+
+void th_compose_rewrite(uint8_t *rtp, size_t header_len, const struct th_opened_packet *packet,
+                        const struct th_leg *leg, const struct th_copy *copy)
+{
+    const struct th_peer *publisher = packet->stream->peer;
+    bool mapped = leg->peer->extmap && publisher->extmap;
+    th_store32(rtp + 8, th_leg_ssrc(packet->stream, leg));
+    th_rewrite_header(&copy->rewrite, rtp, header_len,
+                      (mapped ? leg->peer : publisher)->ids.dependency);
+    if (copy->flags & TH_COPY_MARKER && leg->marker == TH_MARKER_KEEP && th_may_have_marker(rtp))
+        rtp[1] |= TH_RTP_MARKER;
+    if (copy->flags & TH_COPY_EMPTY) {
+        rtp[0] |= TH_RTP_PADDING;
+        rtp[1] &= ~TH_RTP_MARKER;
+    }
+}
+
+void th_compose_rewrite_body(struct th_body *body, uint8_t *to,
+                             const struct th_opened_packet *packet, const struct th_copy *copy)
+{
+    static const uint8_t padding_count = 1;
+    if (copy->flags & TH_COPY_EMPTY) {
+        body->payload = &padding_count;
+        body->len = 1;
+    } else if (packet->ids && th_rewrite_changes_payload(&copy->rewrite, packet->ids)) {
+        body->payload = memcpy(to, body->payload, body->len);
+        th_rewrite_payload(&copy->rewrite, packet->ids, to);
+    }
 }
 
 size_t th_compose_seal_now(struct th_egress *egress, const struct th_peer *peer, uint8_t *rtp,

@@ -12,7 +12,7 @@
 struct th_header {
     const uint8_t *bytes; /* at least 32 are readable */
     size_t len;
-    size_t twcc_at; /* where the transport-wide number goes; 0 if nowhere */
+    size_t stamp_at; /* where the transport-wide number or the send time goes; 0 if nowhere */
 };
 
 /*
@@ -22,6 +22,17 @@ bool th_map_extensions(struct th_egress *egress, const struct th_opened_packet *
                        const struct th_leg *leg);
 
 /*
+ * The extensions of a publisher that declares none pass unchanged, unless the subscriber must have
+ * its stamp and the block can take one.
+ */
+static inline bool th_maps_extensions(const struct th_opened_packet *packet,
+                                      const struct th_extmap *extmap)
+{
+    return extmap && (packet->stream->peer->extmap ||
+                      (extmap->always_stamped && th_takes_elements(packet->plain)));
+}
+
+/*
  * Finds the header that the leg starts from, and returns false if the packet would pass the MTU. A
  * mapped header is reused for the next leg, so clear egress->mapped.extmap for each new packet.
  */
@@ -29,49 +40,51 @@ static inline bool th_compose_start(struct th_egress *egress, const struct th_op
                                     const struct th_leg *leg, struct th_header *header)
 {
     const struct th_extmap *extmap = leg->peer->extmap;
-    if (th_likely(!extmap || !packet->stream->peer->extmap)) {
+    if (th_likely(!th_maps_extensions(packet, extmap))) {
         *header = (struct th_header){packet->plain, packet->header_len, 0};
     } else {
         const struct th_mapped_header *mapped = &egress->mapped;
         if (th_unlikely(mapped->extmap != extmap || th_leg_mid(leg)) &&
             !th_map_extensions(egress, packet, leg))
             return false;
-        *header = (struct th_header){mapped->bytes, mapped->len, mapped->twcc_at};
+        *header = (struct th_header){mapped->bytes, mapped->len, mapped->stamp_at};
     }
     return header->len + packet->payload_len <= leg->peer->path.max_payload;
 }
 
 /* RFC 5761 4: with a marker, payload types 64 to 95 would be taken for RTCP. */
-static inline bool th_sets_marker(const struct th_leg *leg, const uint8_t *rtp)
+static inline bool th_may_have_marker(const uint8_t *rtp)
 {
-    return leg->marker == TH_MARKER_SET && (th_rtp_pt(rtp) < 64 || th_rtp_pt(rtp) > 95);
+    return th_rtp_pt(rtp) < 64 || th_rtp_pt(rtp) > 95;
 }
 
-/* Writes the header, and returns its marker, PT and SEQ. */
-static inline uint32_t th_compose_header(uint8_t *rtp, const struct th_header *header,
-                                         const struct th_leg *leg, uint64_t index,
-                                         uint16_t twcc_number)
+/* The type that the subscriber gets in place of the publisher's. */
+static inline uint8_t th_leg_payload_type(const struct th_leg *leg, uint8_t pt)
 {
-    uint32_t word = (th_load32(header->bytes) & ~TH_FIELD_SEQ) | (uint16_t)index;
+    int mapped = leg->extra ? th_pt_lookup(&leg->extra->options->payload_types, pt) : -1;
+    return mapped < 0 ? pt : (uint8_t)mapped;
+}
+
+static inline void th_compose_header(uint8_t *rtp, const struct th_header *header,
+                                     const struct th_leg *leg, uint64_t index, uint16_t stamp)
+{
+    uint32_t word = (th_load32(header->bytes) & ~(TH_FIELD_SEQ | TH_FIELD_PT)) |
+                    (uint32_t)th_leg_payload_type(leg, th_rtp_pt(header->bytes)) << 16 |
+                    (uint16_t)index;
     if (th_unlikely(leg->marker != TH_MARKER_KEEP))
-        word =
-            th_sets_marker(leg, header->bytes) ? word | TH_FIELD_MARKER : word & ~TH_FIELD_MARKER;
-    if (th_unlikely(leg->extra)) {
-        int pt = th_pt_lookup(&leg->extra->options->payload_types, th_rtp_pt(header->bytes));
-        if (pt >= 0)
-            word = (word & ~TH_FIELD_PT) | (uint32_t)pt << 16;
-    }
+        word = leg->marker == TH_MARKER_SET && th_may_have_marker(header->bytes)
+                   ? word | TH_FIELD_MARKER
+                   : word & ~TH_FIELD_MARKER;
     if (th_likely(header->len <= 32))
         memcpy(rtp, header->bytes, 32);
     else
         memcpy(rtp, header->bytes, header->len);
     th_store32(rtp, word);
     /* Implementations of RFC 6904 disagree about padding between elements, but not at the end. */
-    if (th_unlikely(leg->peer->tx.encrypts_elements) && !header->twcc_at)
+    if (th_unlikely(leg->peer->tx.encrypts_elements) && !header->stamp_at)
         th_elements_pack(rtp, header->len);
-    if (header->twcc_at)
-        th_store16(rtp + header->twcc_at, twcc_number);
-    return word & 0xffffff;
+    if (header->stamp_at)
+        th_store16(rtp + header->stamp_at, stamp);
 }
 
 /* What is still to be sealed behind a header. */
@@ -111,6 +124,28 @@ static inline struct th_body th_compose_body(struct th_opened_packet *packet, bo
         body.len =
             packet->payload_len + th_ohb_write(to + packet->payload_len, packet->original, needs);
     }
+    return body;
+}
+
+/* These two make the changes that a selector has decided on. */
+void th_compose_rewrite(uint8_t *rtp, size_t header_len, const struct th_opened_packet *packet,
+                        const struct th_leg *leg, const struct th_copy *copy);
+void th_compose_rewrite_body(struct th_body *body, uint8_t *to,
+                             const struct th_opened_packet *packet, const struct th_copy *copy);
+
+/* Writes one subscriber's header at `rtp`, and returns what is to be sealed behind it. */
+static inline struct th_body th_compose(uint8_t *rtp, const struct th_header *header,
+                                        struct th_opened_packet *packet, const struct th_leg *leg,
+                                        uint64_t index, const struct th_copy *copy)
+{
+    bool rewrites = th_unlikely(th_leg_selector(leg) != NULL);
+    th_compose_header(rtp, header, leg, index, copy->stamp);
+    if (rewrites)
+        th_compose_rewrite(rtp, header->len, packet, leg, copy);
+    struct th_body body =
+        th_compose_body(packet, leg->peer->is_double, rtp + header->len, th_fields_load(rtp));
+    if (rewrites && !leg->peer->is_double)
+        th_compose_rewrite_body(&body, rtp + header->len, packet, copy);
     return body;
 }
 

@@ -7,6 +7,7 @@
 
 #define TH_TX_BURST 32
 #define TH_HELD_MAX 1024
+#define TH_PACED_MAX (1U << 17)
 
 _Static_assert(TH_TX_BURST <= TH_BATCH_MAX, "a burst is one batch");
 
@@ -21,8 +22,26 @@ struct th_held_frame {
 struct th_mapped_header {
     const struct th_extmap *extmap; /* the map that it was written for; NULL if none is kept */
     uint16_t len;
-    uint16_t twcc_at; /* where the transport-wide number goes; 0 if nowhere */
+    uint16_t stamp_at; /* as in th_header */
     uint8_t bytes[TH_PACKET_ROOM];
+};
+
+/* A packet in the history that has its index, and waits to be sealed and sent. */
+struct th_paced_packet {
+    struct th_stream *stream;
+    uint64_t position;
+    uint64_t index;
+    uint32_t next; /* in its peer's queue, or among the unused; 0 at the end */
+    uint32_t len;
+};
+
+/* The entries of all the pacing queues of a worker. Their pages are taken as they are first used.
+ */
+struct th_paced_pool {
+    uint32_t in_use;
+    uint32_t unused;
+    uint32_t highest; /* that was ever used */
+    struct th_paced_packet packets[TH_PACED_MAX];
 };
 
 struct th_egress {
@@ -45,4 +64,5 @@ struct th_egress {
     struct th_timer held_timer;
     unsigned held_count;
     struct th_held_frame held[TH_HELD_MAX];
+    struct th_paced_pool *paced;
 };

@@ -39,15 +39,5 @@ void th_rtcp_send(struct th_egress *egress, struct th_peer *peer,
         return;
     }
     th_count(egress->runtime, TH_COUNT_RTCP_SENT, 1);
-    th_transmit_sealed(egress, frame, peer, len);
-}
-
-void th_rtcp_send_on(struct th_egress *egress, const struct th_stream *stream,
-                     const struct th_rtcp_writer *writer, bool held_too)
-{
-    for (uint32_t i = 0; i < stream->leg_count; i++) {
-        const struct th_leg *leg = &stream->legs[i];
-        if (held_too ? leg->peer != NULL : !leg->hold)
-            th_rtcp_send(egress, leg->peer, writer);
-    }
+    th_transmit_sealed(egress, frame, peer, len, TH_TRAFFIC_FIXED);
 }

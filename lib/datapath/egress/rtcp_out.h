@@ -27,7 +27,3 @@ struct th_rtcp_writer *th_rtcp_begin(const struct th_egress *egress, const struc
 
 void th_rtcp_send(struct th_egress *egress, struct th_peer *peer,
                   const struct th_rtcp_writer *writer);
-
-/* To every subscriber that is being sent the stream, or with `held_too` to all of them. */
-void th_rtcp_send_on(struct th_egress *egress, const struct th_stream *stream,
-                     const struct th_rtcp_writer *writer, bool held_too);

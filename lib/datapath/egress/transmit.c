@@ -198,9 +198,10 @@ struct rte_mbuf *th_transmit_begin(struct th_egress *egress, const struct th_pee
 }
 
 void th_transmit_sealed(struct th_egress *egress, struct rte_mbuf *frame, struct th_peer *peer,
-                        size_t len)
+                        size_t len, enum th_traffic traffic)
 {
     th_transmit_take(egress, frame, peer, len);
+    th_account(peer, traffic, len, egress->runtime->now);
     redirect_rtcp(frame, peer);
     if (peer->tx_flags & TH_TX_CAPTURE)
         th_notify_capture(egress->runtime, peer->id, frame, &peer->path);

@@ -1,6 +1,7 @@
 /* Buffers for outgoing frames, their headers, and the port. */
 #pragma once
 
+#include "datapath/egress/account.h"
 #include "datapath/egress/egress.h"
 #include "datapath/runtime/notify.h"
 
@@ -67,7 +68,7 @@ static inline void th_transmit_take(struct th_egress *egress, struct rte_mbuf *f
 struct rte_mbuf *th_transmit_begin(struct th_egress *egress, const struct th_peer *peer);
 /* Sends the buffer, with `len` bytes that are already sealed, whatever the peer's tx_flags. */
 void th_transmit_sealed(struct th_egress *egress, struct rte_mbuf *frame, struct th_peer *peer,
-                        size_t len);
+                        size_t len, enum th_traffic traffic);
 
 /* Call it after taking an index. It tells the control core once that the tx_key is half used. */
 static inline void th_review_tx_limit(struct th_runtime *runtime, struct th_peer *peer)

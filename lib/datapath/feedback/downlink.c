@@ -29,59 +29,99 @@ void th_downlink_report(struct th_peer *peer, const struct th_stream *stream,
      */
     uint32_t rtt = 0;
     if (block->lsr == stream->reception.lsr &&
-        th_report_rtt(block, stream->sr_ntp + th_ntp_from_us(now - stream->reception.sr_arrival),
+        th_report_rtt(block, stream->clock.ntp + th_ntp_from_us(now - stream->reception.sr_arrival),
                       &rtt))
         downlink->rtt = RTE_MAX(rtt, 1U);
 }
 
-static void start_span(struct th_peer *peer, uint64_t now)
+/* Feedback may have changed the estimate, or made an allocation or a probe due. */
+static void review(struct th_runtime *runtime, struct th_adaptation *adaptation)
 {
-    struct th_downlink *downlink = &peer->downlink;
-    downlink->since = now;
-    downlink->received = downlink->lost = 0;
-    downlink->tx_packets_then = th_stat_read(&peer->tx_packets);
-    downlink->tx_bytes_then = th_stat_read(&peer->tx_bytes);
+    const struct th_controller *controller = &adaptation->controller;
+    th_stat_set(&adaptation->estimate, th_controller_estimate(controller));
+    if (!LIST_EMPTY(&adaptation->shares))
+        th_adaptation_wake(runtime, adaptation,
+                           RTE_MIN(th_controller_allocation_time(controller),
+                                   th_controller_probe_time(controller, runtime->now)));
 }
 
-/* Sizes are not kept per packet. Each one received counts as the mean of those sent meanwhile. */
-static void sum_up(struct th_peer *peer)
+void th_downlink_report_end(struct th_runtime *runtime, const struct th_peer *peer)
 {
-    struct th_downlink *downlink = &peer->downlink;
-    uint64_t packets = th_stat_read(&peer->tx_packets) - downlink->tx_packets_then;
-    uint64_t bytes = th_stat_read(&peer->tx_bytes) - downlink->tx_bytes_then;
+    if (!peer->adaptation)
+        return;
+    th_controller_report(&peer->adaptation->controller, peer->downlink.fraction_lost,
+                         peer->downlink.rtt, runtime->now);
+    review(runtime, peer->adaptation);
+}
+
+void th_downlink_remb(struct th_runtime *runtime, const struct th_peer *peer, uint64_t rate)
+{
+    if (!peer->adaptation)
+        return;
+    th_controller_remb(&peer->adaptation->controller, rate, runtime->now);
+    review(runtime, peer->adaptation);
+}
+
+static void add_to_span(struct th_downlink *downlink, const struct th_twcc_status *status,
+                        size_t len)
+{
+    if (!status->received) {
+        downlink->lost++;
+        return;
+    }
+    if (downlink->received++ == 0)
+        downlink->first_arrival = status->arrival;
+    else
+        downlink->received_bytes += len;
+    downlink->last_arrival = status->arrival;
+}
+
+static void end_span(struct th_downlink *downlink, uint64_t now)
+{
     int64_t span = downlink->last_arrival - downlink->first_arrival;
     downlink->feedback_loss = (float)downlink->lost / (float)(downlink->lost + downlink->received);
-    downlink->received_bps = 0;
-    if (packets && downlink->received > 1 && span > 0)
-        downlink->received_bps =
-            8 * bytes / packets * (downlink->received - 1) * TH_SECOND / (uint64_t)span;
+    downlink->received_bps =
+        span > 0 ? 8 * downlink->received_bytes * TH_SECOND / (uint64_t)span : 0;
     downlink->has_rate = true;
+    downlink->since = now;
+    downlink->received = downlink->lost = 0;
+    downlink->received_bytes = 0;
 }
 
-void th_downlink_feedback(struct th_peer *peer, struct th_twcc_reader *reader, uint64_t now)
+void th_downlink_feedback(struct th_runtime *runtime, struct th_peer *peer,
+                          struct th_twcc_reader *reader)
 {
     struct th_downlink *downlink = &peer->downlink;
-    if (!downlink->has_feedback) {
-        downlink->has_feedback = true;
-        downlink->next_number = reader->seq;
-    }
+    const struct th_send_log *log = peer->send_log;
+    uint64_t now = runtime->now;
+    if (!log)
+        return;
+    /* Numbers that have left the log are past asking about. */
+    if ((uint16_t)(peer->twcc_next - downlink->next_number) > TH_SEND_LOG_PACKETS)
+        downlink->next_number = peer->twcc_next - TH_SEND_LOG_PACKETS;
     struct th_twcc_status status;
     while (th_twcc_next(reader, &status)) {
         /* Skip numbers that were never sent, and those that earlier feedback has covered. */
-        if ((uint16_t)(status.seq - downlink->next_number) >=
-            (uint16_t)(peer->twcc_next - downlink->next_number))
+        uint16_t len = th_send_log_len(log, status.seq);
+        if (len == 0 || (uint16_t)(status.seq - downlink->next_number) >=
+                            (uint16_t)(peer->twcc_next - downlink->next_number))
             continue;
         downlink->next_number = status.seq + 1;
-        downlink->lost += !status.received;
-        if (status.received) {
-            if (downlink->received++ == 0)
-                downlink->first_arrival = status.arrival;
-            downlink->last_arrival = status.arrival;
-        }
+        add_to_span(downlink, &status, len);
+        if (peer->adaptation)
+            th_controller_ack(&peer->adaptation->controller,
+                              &(struct th_ack){.sent = th_send_log_time(log, status.seq, now),
+                                               .arrival = status.arrival,
+                                               .number = status.seq,
+                                               .size = (uint16_t)(peer->path.len + len),
+                                               .received = status.received},
+                              now);
     }
-    if (now - downlink->since >= RATE_SPAN && downlink->received + downlink->lost > 0) {
-        sum_up(peer);
-        start_span(peer, now);
+    if (now - downlink->since >= RATE_SPAN && downlink->received + downlink->lost > 0)
+        end_span(downlink, now);
+    if (peer->adaptation) {
+        th_controller_acks_end(&peer->adaptation->controller, now);
+        review(runtime, peer->adaptation);
     }
 }
 

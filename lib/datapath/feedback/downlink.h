@@ -8,7 +8,12 @@
 void th_downlink_report(struct th_peer *peer, const struct th_stream *stream,
                         const struct th_report_block *block, uint64_t now);
 
-void th_downlink_feedback(struct th_peer *peer, struct th_twcc_reader *reader, uint64_t now);
+/* After the last block of a report. */
+void th_downlink_report_end(struct th_runtime *runtime, const struct th_peer *peer);
+
+void th_downlink_feedback(struct th_runtime *runtime, struct th_peer *peer,
+                          struct th_twcc_reader *reader);
+void th_downlink_remb(struct th_runtime *runtime, const struct th_peer *peer, uint64_t rate);
 
 /* RFC 3611 4.4 and 4.5, which give the round trip to a peer that is sent no sender reports. */
 void th_downlink_extended_report(struct th_egress *egress, struct th_peer *peer,

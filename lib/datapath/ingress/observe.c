@@ -1,19 +1,21 @@
 #include "datapath/ingress/observe.h"
 
 #include "datapath/feedback/reports.h"
+#include "datapath/selection/layers.h"
 #include "datapath/selection/select.h"
 #include "rtp/elements.h"
 
 #define FEEDBACK_INTERVAL (50 * TH_MS)
+/* What a subscriber's hop usually adds to a plain packet: Ethernet, IPv4, UDP and the tag. */
+#define HOP_OVERHEAD ((size_t)42 + TH_GCM_TAG_LEN)
 
 void th_observe_review(struct th_stream *stream)
 {
     const struct th_stream_setup *setup = &stream->setup;
     const struct th_peer *peer = stream->peer;
-    stream->observed =
-        stream->role == TH_ROLE_MEDIA &&
-        (peer->sends_rtcp || peer->twcc || peer->ids.frame_marking || setup->repair ||
-         setup->speaker || setup->next_layer || setup->spec->clock_rate);
+    stream->observed = stream->role == TH_ROLE_MEDIA &&
+                       (peer->sends_rtcp || peer->twcc || setup->frames || setup->repair ||
+                        setup->speaker || setup->next_layer || setup->spec->clock_rate);
 }
 
 static void record_arrival(struct th_runtime *runtime, const struct th_stream *stream,
@@ -51,27 +53,49 @@ static bool is_filler(const struct th_opened_packet *packet)
     return len == 0 || (padded && packet->plain[packet->header_len + len - 1] >= len);
 }
 
-/* Returns whether the packet starts a keyframe. */
-static bool read_elements(struct th_runtime *runtime, struct th_opened_packet *packet)
+static void read_elements(struct th_runtime *runtime, const struct th_opened_packet *packet)
 {
     struct th_stream *stream = packet->stream;
     struct th_known_ids ids = stream->peer->ids;
     struct th_element_reader reader = th_elements(packet->plain, packet->header_len);
     struct th_element element;
     struct th_audio_level audio;
-    struct th_frame_marking marking = {0};
     while (th_element_next(&reader, &element)) {
         if (element.id == ids.twcc && stream->peer->twcc && !packet->recovered) {
             record_arrival(runtime, stream, &element);
         } else if (element.id == ids.audio_level && th_audio_level_read(&element, &audio)) {
             stream->level_sum += TH_AUDIO_SILENCE - audio.level;
             stream->level_count++;
-        } else if (element.id == ids.frame_marking && th_frame_marking_read(&element, &marking)) {
-            packet->temporal_id = marking.temporal_id;
-            packet->starts_frame = marking.start;
         }
     }
-    return marking.start && marking.independent;
+}
+
+static void read_frame(struct th_opened_packet *packet, bool has_media, uint64_t now)
+{
+    const struct th_stream *stream = packet->stream;
+    const struct th_peer *peer = stream->peer;
+    struct th_frames *frames = stream->setup.frames;
+    struct th_frame_sources sources = {peer->ids.dependency, peer->ids.frame_marking,
+                                       peer->is_double ? 0 : stream->setup.spec->codec};
+    th_frame_read(&frames->reader, sources, packet->plain, packet->header_len, packet->payload_len,
+                  &frames->info, &frames->ids);
+    packet->ids = &frames->ids;
+    frames->in_order = packet->position + 1 == stream->window.next && !packet->recovered;
+    frames->starts_picture = has_media && frames->in_order &&
+                             (frames->info.start || !frames->info.known) &&
+                             frames->ids.timestamp != frames->picture_timestamp;
+    frames->info.keyframe &= has_media;
+    /* Under double a short padded packet may still be media, but it is too small to matter here. */
+    if (!has_media)
+        return;
+    if (frames->in_order)
+        frames->picture_timestamp = frames->ids.timestamp;
+    frames->payload_type = th_rtp_pt(packet->plain);
+    frames->has_shown_keyframe |= frames->info.keyframe;
+    frames->has_spatial_layers |= frames->info.spatial != 0;
+    th_layer_meter_add(&frames->meter, &frames->info, frames->starts_picture,
+                       HOP_OVERHEAD + packet->header_len + packet->payload_len + packet->ekt_len,
+                       now);
 }
 
 void th_observe(struct th_runtime *runtime, struct th_opened_packet *packet)
@@ -98,6 +122,11 @@ void th_observe(struct th_runtime *runtime, struct th_opened_packet *packet)
     stream->media_heard |= has_media;
     if (th_unlikely(!stream->live) && has_media)
         th_select_revive(runtime, stream, packet->position);
-    if (peer->extmap && read_elements(runtime, packet) && stream->awaited && has_media)
+    if (peer->extmap)
+        read_elements(runtime, packet);
+    if (!stream->setup.frames)
+        return;
+    read_frame(packet, has_media, runtime->now);
+    if (stream->awaited && stream->setup.frames->info.keyframe)
         th_select_at_keyframe(stream, packet->position);
 }

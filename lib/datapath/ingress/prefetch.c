@@ -16,6 +16,8 @@ void th_prefetch_observed_state(const struct th_stream *stream, uint64_t positio
     th_prefetch(stream->setup.spec);
     if (stream->peer->twcc)
         th_prefetch(stream->peer->twcc);
+    if (stream->setup.frames)
+        th_prefetch_lines(stream->setup.frames, 2);
     if (repair) {
         th_prefetch(&repair->gaps);
         th_prefetch(&repair->entries[position % TH_REPLAY_WINDOW]);

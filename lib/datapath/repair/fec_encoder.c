@@ -46,6 +46,6 @@ void th_leg_fec_send(struct th_egress *egress, const struct th_leg *leg, uint32_
     len = th_compose_seal_now(egress, peer, rtp, TH_FEC_HEADER_LEN, body, index);
     if (len) {
         th_count(egress->runtime, TH_COUNT_FEC_SENT, 1);
-        th_transmit_sealed(egress, frame, peer, len);
+        th_transmit_sealed(egress, frame, peer, len, TH_TRAFFIC_REPAIR);
     }
 }

@@ -26,7 +26,7 @@ void th_history_open(struct th_history *history, struct th_opened_packet *packet
     size_t plain_len = (size_t)packet->header_len + packet->payload_len;
     size_t data_len = plain_len + TH_OHB_MAX + packet->ekt_len + wire_len;
     size_t most = whole_lines(sizeof(struct th_history_entry) + data_len +
-                              stream->leg_count * sizeof(struct th_twcc_number));
+                              stream->leg_count * sizeof(struct th_copy));
     if (th_unlikely(most > history->size / 4))
         return;
     uint64_t at = history->head % history->size;
@@ -40,13 +40,15 @@ void th_history_open(struct th_history *history, struct th_opened_packet *packet
     *entry = (struct th_history_entry){
         .position = packet->position,
         .time = now,
-        .twcc_numbers = (struct th_twcc_number *)(data + data_len),
+        .copies = (struct th_copy *)(data + data_len),
         .original = packet->original,
         .header_len = packet->header_len,
         .payload_len = packet->payload_len,
         .ekt_len = packet->ekt_len,
         .wire_len = (uint16_t)wire_len,
     };
+    if (packet->ids)
+        entry->ids = *packet->ids;
     copy_past_cache(data, packet->plain, plain_len);
     data += plain_len + TH_OHB_MAX;
     if (packet->ekt_len)
@@ -59,7 +61,7 @@ void th_history_open(struct th_history *history, struct th_opened_packet *packet
 
 void th_history_close(struct th_history *history, const struct th_history_entry *entry)
 {
-    const uint8_t *end = (const uint8_t *)(entry->twcc_numbers + entry->twcc_count);
+    const uint8_t *end = (const uint8_t *)(entry->copies + entry->copy_count);
     history->head += whole_lines((size_t)(end - (const uint8_t *)entry));
 }
 
@@ -91,24 +93,23 @@ bool th_history_find(struct th_history *history, struct th_stream *stream, uint6
         .wire = ekt + entry->ekt_len,
         .ekt = ekt,
         .entry = entry,
+        .ids = &entry->ids,
     };
     return true;
 }
 
-bool th_history_twcc_number(const struct th_history_entry *entry, uint32_t serial, uint16_t *number)
+struct th_copy *th_history_copy(const struct th_history_entry *entry, uint32_t serial)
 {
     uint32_t low = 0;
-    uint32_t high = entry->twcc_count;
+    uint32_t high = entry->copy_count;
     while (low < high) {
         uint32_t middle = (low + high) / 2;
-        if (entry->twcc_numbers[middle].serial == serial) {
-            *number = entry->twcc_numbers[middle].number;
-            return true;
-        }
-        if (entry->twcc_numbers[middle].serial < serial)
+        if (entry->copies[middle].serial == serial)
+            return &entry->copies[middle];
+        if (entry->copies[middle].serial < serial)
             low = middle + 1;
         else
             high = middle;
     }
-    return false;
+    return NULL;
 }

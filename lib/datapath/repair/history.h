@@ -14,35 +14,30 @@ struct th_history {
     uint64_t head; /* bytes ever written; starts at `size`, so that 0 is never an entry */
 };
 
-/* The transport-wide number that one subscriber's copy had. */
-struct __attribute__((packed)) th_twcc_number {
-    uint32_t serial;
-    uint16_t number;
-};
-
 /*
  * In the log it is followed by the plain packet, room for an OHB, the EKT field, the wire packet
- * and the transport-wide numbers.
+ * and the subscribers' copies.
  */
 struct th_history_entry {
     alignas(64) uint64_t position;
     uint64_t time;
-    struct th_twcc_number *twcc_numbers; /* sorted by serial */
-    uint32_t twcc_count;
+    struct th_copy *copies; /* sorted by serial; a copy that would be all zeros may be missing */
+    uint32_t copy_count;
     uint32_t original;
     uint16_t header_len;
     uint16_t payload_len;
     uint16_t ekt_len;
     uint16_t wire_len;
     bool inexact; /* rebuilt from RTX, which may have changed its padding or extensions */
+    struct th_frame_ids ids;
 };
 
-/* Stores the packet and sets its `entry`, which takes transport-wide numbers until it is closed. */
+/* Stores the packet and sets its `entry`, which takes copies until it is closed. */
 void th_history_open(struct th_history *history, struct th_opened_packet *packet, uint64_t now);
 void th_history_close(struct th_history *history, const struct th_history_entry *entry);
 
 /* Fills in `packet`, which is valid until the next th_history_open. */
 bool th_history_find(struct th_history *history, struct th_stream *stream, uint64_t position,
                      uint64_t now, struct th_opened_packet *packet);
-bool th_history_twcc_number(const struct th_history_entry *entry, uint32_t serial,
-                            uint16_t *number);
+/* The subscriber's copy, or NULL. */
+struct th_copy *th_history_copy(const struct th_history_entry *entry, uint32_t serial);

@@ -25,22 +25,23 @@ struct retransmission {
     struct th_opened_packet packet;
     struct th_header header;
     uint64_t index;
-    uint16_t twcc_number;
+    struct th_copy copy;
 };
 
 static bool recall(struct th_egress *egress, struct th_history *history, struct th_stream *stream,
-                   const struct th_leg *leg, uint16_t seq, struct retransmission *resent)
+                   struct th_leg *leg, uint16_t seq, struct retransmission *resent)
 {
+    const struct th_numbering *numbering = th_leg_numbering(stream, leg);
     uint64_t position = 0;
     egress->mapped.extmap = NULL;
-    resent->twcc_number = 0;
-    return !leg->hold &&
-           th_numbering_recall(&leg->numbering, leg->extra ? leg->extra->skips : NULL, seq,
-                               &position, &resent->index) &&
-           th_history_find(history, stream, position, egress->runtime->now, &resent->packet) &&
-           th_compose_start(egress, &resent->packet, leg, &resent->header) &&
-           (!resent->header.twcc_at ||
-            th_history_twcc_number(resent->packet.entry, leg->serial, &resent->twcc_number));
+    if (leg->hold || !numbering ||
+        !th_numbering_recall(numbering, th_leg_skips(leg), seq, &position, &resent->index) ||
+        !th_history_find(history, stream, position, egress->runtime->now, &resent->packet) ||
+        !th_compose_start(egress, &resent->packet, leg, &resent->header))
+        return false;
+    const struct th_copy *copy = th_history_copy(resent->packet.entry, leg->serial);
+    resent->copy = copy ? *copy : (struct th_copy){0};
+    return copy ? !(copy->flags & TH_COPY_PACED) : !resent->header.stamp_at && !th_leg_merger(leg);
 }
 
 /* The packet at `rtp` becomes an RTX packet, sealed in repair mode. Returns its length, or 0. */
@@ -70,20 +71,25 @@ static size_t rebuild(struct th_egress *egress, const struct th_leg *leg,
 {
     struct th_peer *peer = leg->peer;
     size_t header_len = resent->header.len;
-    uint32_t fields =
-        th_compose_header(rtp, &resent->header, leg, resent->index, resent->twcc_number);
     struct th_body body =
-        th_compose_body(&resent->packet, peer->is_double, rtp + header_len, fields);
+        th_compose(rtp, &resent->header, &resent->packet, leg, resent->index, &resent->copy);
     int rtx_pt = -1;
     if (leg->extra && leg->extra->rtx_mark)
         rtx_pt = th_pt_lookup(&leg->extra->options->rtx.payload_types, th_rtp_pt(rtp));
 
+    /* RTX drops padding, so what has nothing else goes again as it is. */
+    if (resent->copy.flags & TH_COPY_EMPTY)
+        rtx_pt = -1;
     if (rtx_pt >= 0 && !peer->is_double) {
-        /* This RTX packet is sealed under its own index alone, so it can have a new number. */
-        if (resent->header.twcc_at)
-            th_store16(rtp + resent->header.twcc_at, peer->twcc_next++);
-        memcpy(rtp + header_len, body.payload, body.len);
-        return wrap(egress, leg, rtp, header_len + body.len, TH_RTX_PLAIN, (uint8_t)rtx_pt);
+        /* This RTX packet is sealed under its own index alone, so it can have a new stamp. */
+        uint64_t now = egress->runtime->now;
+        if (resent->header.stamp_at)
+            th_store16(rtp + resent->header.stamp_at, th_next_stamp(peer, now));
+        memmove(rtp + header_len, body.payload, body.len);
+        size_t len = wrap(egress, leg, rtp, header_len + body.len, TH_RTX_PLAIN, (uint8_t)rtx_pt);
+        if (len && resent->header.stamp_at)
+            th_account_stamp(peer, len, now);
+        return len;
     }
     size_t len = th_compose_seal_now(egress, peer, rtp, header_len, body, resent->index);
     return len && rtx_pt >= 0 ? wrap(egress, leg, rtp, len, TH_RTX_SEALED, (uint8_t)rtx_pt) : len;
@@ -108,12 +114,19 @@ void th_retransmit(struct th_egress *egress, struct th_history *history, struct 
             th_drop(egress->runtime, TH_DROP_NOT_IN_HISTORY);
             continue;
         }
+        if (peer->adaptation && !th_controller_may_repair(&peer->adaptation->controller,
+                                                          peer->path.len + resent.header.len +
+                                                              resent.packet.payload_len,
+                                                          egress->runtime->now)) {
+            th_drop(egress->runtime, TH_DROP_REPAIR_BUDGET);
+            continue;
+        }
         struct rte_mbuf *frame = th_transmit_begin(egress, peer);
         size_t len = frame ? rebuild(egress, leg, &resent, th_transmit_payload(frame)) : 0;
         if (len) {
             th_count(egress->runtime, TH_COUNT_RETRANSMITTED, 1);
             peer->nack_credit_packets++;
-            th_transmit_sealed(egress, frame, peer, len);
+            th_transmit_sealed(egress, frame, peer, len, TH_TRAFFIC_REPAIR);
         }
     }
 }

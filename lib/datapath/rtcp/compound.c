@@ -1,6 +1,6 @@
 #include "datapath/rtcp/compound.h"
 
-#include "datapath/egress/rtcp_out.h"
+#include "datapath/feedback/announce.h"
 #include "datapath/feedback/downlink.h"
 #include "datapath/feedback/requests.h"
 #include "datapath/repair/retransmit.h"
@@ -20,39 +20,45 @@ struct compound {
     const uint8_t *data;
     size_t len;
     unsigned statuses_left;
+    bool has_blocks;
 };
 
 /* The media stream with this SSRC if the peer publishes it, since only then may it report on it. */
 static struct th_stream *own_stream(const struct compound *compound, uint32_t ssrc)
 {
     struct th_stream *stream = th_room_stream(compound->routes, compound->peer->room, ssrc);
-    return stream && stream->peer == compound->peer && stream->role == TH_ROLE_MEDIA ? stream
-                                                                                     : NULL;
+    bool is_own = stream && stream->peer == compound->peer && stream->ssrc == ssrc;
+    return is_own && stream->role == TH_ROLE_MEDIA ? stream : NULL;
 }
 
-/* The peer's leg on `ssrc`, or NULL. A peer may ask only about streams that it subscribes to. */
+/*
+ * The peer's leg that it knows as `ssrc`, or NULL: a peer may ask only about what it subscribes to.
+ * Of a merged group's legs, it is that of the layer that was sent last.
+ */
 static struct th_leg *subscription(const struct compound *compound, uint32_t ssrc,
                                    struct th_stream **stream)
 {
     *stream = th_room_stream(compound->routes, compound->peer->room, ssrc);
-    return *stream ? th_leg_find(*stream, compound->peer) : NULL;
+    struct th_leg *leg = *stream ? th_leg_find(*stream, compound->peer) : NULL;
+    if (!leg || th_leg_ssrc(*stream, leg) != ssrc)
+        return NULL;
+    const struct th_selector *merger = th_leg_merger(leg);
+    if (!merger || !merger->source)
+        return leg;
+    *stream = merger->source;
+    return th_leg_find(*stream, compound->peer);
 }
 
-/* Subscribers tie a publisher's streams together by this CNAME, for lip sync. */
-static void copy_cname(const struct compound *compound, uint32_t ssrc,
-                       struct th_rtcp_writer *writer)
+static struct th_cname find_cname(const struct compound *compound, uint32_t ssrc)
 {
     struct th_rtcp_reader reader = th_rtcp_packets(compound->data, compound->len);
     struct th_rtcp packet;
-    while (th_rtcp_next(&reader, &packet)) {
-        size_t len = 0;
-        const uint8_t *cname =
-            packet.type == TH_RTCP_SDES ? th_rtcp_cname(&packet, ssrc, &len) : NULL;
-        if (cname) {
-            th_rtcp_write_cname(writer, ssrc, cname, len);
-            return;
-        }
+    struct th_cname cname = {0};
+    while (!cname.text && th_rtcp_next(&reader, &packet)) {
+        if (packet.type == TH_RTCP_SDES)
+            cname.text = th_rtcp_cname(&packet, ssrc, &cname.len);
     }
+    return cname;
 }
 
 static void on_sender_report(const struct compound *compound, const struct th_rtcp *packet)
@@ -65,22 +71,19 @@ static void on_sender_report(const struct compound *compound, const struct th_rt
         return;
     stream->sr_datagram = datagram;
     th_reception_sender_report(&stream->reception, info.ntp, compound->egress->runtime->now);
-    stream->sr_ntp = info.ntp;
-
-    struct th_rtcp_draft draft;
-    struct th_rtcp_writer *writer = th_rtcp_draft(&draft);
-    th_rtcp_write_report(writer, stream->ssrc, &info, NULL, 0);
-    copy_cname(compound, stream->ssrc, writer);
-    th_rtcp_send_on(compound->egress, stream, writer, false);
+    stream->clock = (struct th_source_clock){info.ntp, info.rtp_timestamp};
+    th_announce_report(compound->egress, stream, &info, find_cname(compound, stream->ssrc));
 }
 
-static void on_report_blocks(const struct compound *compound, const struct th_rtcp *packet)
+static void on_report_blocks(struct compound *compound, const struct th_rtcp *packet)
 {
     for (size_t i = 0; i < packet->count; i++) {
         struct th_report_block block = th_rtcp_block(packet, i);
         struct th_stream *stream = NULL;
-        if (subscription(compound, block.ssrc, &stream))
+        if (subscription(compound, block.ssrc, &stream)) {
             th_downlink_report(compound->peer, stream, &block, compound->egress->runtime->now);
+            compound->has_blocks = true;
+        }
     }
 }
 
@@ -93,12 +96,7 @@ static void on_bye(const struct compound *compound, const struct th_rtcp *packet
         if (!stream || stream->bye_at == stream->window.next + 1)
             continue;
         stream->bye_at = stream->window.next + 1;
-        struct th_rtcp_draft draft;
-        struct th_rtcp_writer *writer = th_rtcp_draft(&draft);
-        th_rtcp_write_report(writer, stream->ssrc, NULL, NULL, 0);
-        copy_cname(compound, stream->ssrc, writer);
-        th_rtcp_write_bye(writer, &stream->ssrc, 1);
-        th_rtcp_send_on(compound->egress, stream, writer, true);
+        th_announce_bye(compound->egress, stream, find_cname(compound, stream->ssrc));
 
         if (stream->setup.repair)
             stream->setup.repair->gaps.count = 0;
@@ -113,9 +111,9 @@ static void on_bye(const struct compound *compound, const struct th_rtcp *packet
 static void on_keyframe_request(const struct compound *compound, uint32_t ssrc, bool by_fir)
 {
     struct th_stream *stream = NULL;
-    const struct th_leg *leg = subscription(compound, ssrc, &stream);
+    struct th_leg *leg = subscription(compound, ssrc, &stream);
     if (leg && !leg->hold)
-        th_request_keyframe(compound->egress->runtime, stream, by_fir);
+        th_requests_take_keyframe(compound->egress->runtime, stream, leg, by_fir);
 }
 
 static void on_transport_feedback(struct compound *compound, const struct th_rtcp *packet)
@@ -124,13 +122,16 @@ static void on_transport_feedback(struct compound *compound, const struct th_rtc
     if (!th_twcc_read(&reader, packet) || reader.remaining > compound->statuses_left)
         return;
     compound->statuses_left -= reader.remaining;
-    th_downlink_feedback(compound->peer, &reader, compound->egress->runtime->now);
+    th_downlink_feedback(compound->egress->runtime, compound->peer, &reader);
 }
 
 static void on_feedback(struct compound *compound, const struct th_rtcp *packet)
 {
     struct th_stream *stream = NULL;
-    if (th_rtcp_is_twcc(packet)) {
+    uint32_t rate = 0;
+    if (th_rtcp_remb(packet, &rate)) {
+        th_downlink_remb(compound->egress->runtime, compound->peer, rate);
+    } else if (th_rtcp_is_twcc(packet)) {
         on_transport_feedback(compound, packet);
     } else if (th_rtcp_is_nack(packet)) {
         struct th_leg *leg = subscription(compound, th_rtcp_media(packet), &stream);
@@ -162,7 +163,8 @@ void th_compound_read(struct th_egress *egress, struct th_history *history,
                       struct th_routes *routes, struct th_peer *peer, const uint8_t *data,
                       size_t len)
 {
-    struct compound compound = {egress, history, routes, peer, data, len, STATUSES_PER_DATAGRAM};
+    struct compound compound = {egress, history, routes, peer, data, len, STATUSES_PER_DATAGRAM,
+                                false};
     struct th_rtcp_reader reader = th_rtcp_packets(data, len);
     struct th_rtcp packet;
     while (th_rtcp_next(&reader, &packet)) {
@@ -177,4 +179,6 @@ void th_compound_read(struct th_egress *egress, struct th_history *history,
         else if (packet.type == TH_RTCP_RTPFB || packet.type == TH_RTCP_PSFB)
             on_feedback(&compound, &packet);
     }
+    if (compound.has_blocks)
+        th_downlink_report_end(egress->runtime, peer);
 }

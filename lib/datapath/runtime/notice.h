@@ -13,7 +13,8 @@ enum th_notice_kind {
     TH_NOTICE_MOVED,     /* peer, address: a fresh authentic packet came from elsewhere */
     TH_NOTICE_SPEAKER,   /* peer, ssrc: its room's dominant speaker changed */
     TH_NOTICE_KEY_LIMIT, /* peer, sent: half of its tx_key (sent) or rx_key is used up */
-    TH_NOTICE_BYE,       /* peer, ssrc: the publisher ended this stream */
+    TH_NOTICE_PAUSE, /* peer, ssrc, sent: a video to an adaptive peer pauses, or resumes (sent) */
+    TH_NOTICE_BYE,   /* peer, ssrc: the publisher ended this stream */
     /*
      * peer, ssrc, index, rtcp, replaces, labels: an authentic packet whose SSRC is not one of the
      * peer's streams waits for th_tables_answer

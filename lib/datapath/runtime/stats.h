@@ -46,27 +46,32 @@
     X(CRYPTO_FAILED, "crypto_failed", TX, "The crypto driver reported a failure")                  \
     X(KEY_EXHAUSTED, "key_exhausted", TX, "The peer's tx_key has reached its packet limit")        \
     X(NACK_LIMIT, "nack_limit", TX, "A retransmission beyond the peer's rate limit")               \
+    X(REPAIR_BUDGET, "repair_budget", TX,                                                          \
+      "A retransmission that an adaptive peer has no room for")                                    \
+    X(PACER_EXPIRED, "pacer_expired", TX, "A paced packet that left the history before its turn")  \
     X(NOT_IN_HISTORY, "not_in_history", TX, "A NACK for a packet that cannot be sent again")
 
 /* X(constant, name, meaning) */
-#define TH_COUNTERS(X)                                                                   \
-    X(RX_PACKETS, "rx_packets", "Datagrams received on the relay's port")                \
-    X(RX_BYTES, "rx_bytes", "Their UDP payload bytes")                                   \
-    X(RX_ACCEPTED, "rx_accepted", "Datagrams that passed every check")                   \
-    X(TX_ATTEMPTS, "tx_attempts", "Datagrams that were due to be sent")                  \
-    X(TX_PACKETS, "tx_packets", "Datagrams given to the port")                           \
-    X(TX_BYTES, "tx_bytes", "Their UDP payload bytes")                                   \
-    X(WITHHELD, "withheld", "Packets kept from a subscriber by a pause or by selection") \
-    X(HANDED_OVER, "handed_over", "Datagrams passed to another worker")                  \
-    X(RTCP_RECEIVED, "rtcp_received", "SRTCP packets accepted")                          \
-    X(RTCP_SENT, "rtcp_sent", "SRTCP packets sealed")                                    \
-    X(NACKS_SENT, "nacks_sent", "Packets asked of publishers again")                     \
-    X(RETRANSMITTED, "retransmitted", "Packets sent to subscribers again")               \
-    X(RTX_RECOVERED, "rtx_recovered", "Packets recovered from a publisher's RTX")        \
-    X(FEC_SENT, "fec_sent", "Flex FEC packets made")                                     \
-    X(FEC_RECOVERED, "fec_recovered", "Packets recovered from a publisher's Flex FEC")   \
-    X(PROBES, "probes", "Padding that a publisher sent to measure the path")             \
-    X(KEYFRAME_REQUESTS, "keyframe_requests", "PLI and FIR sent to publishers")          \
+#define TH_COUNTERS(X)                                                                    \
+    X(RX_PACKETS, "rx_packets", "Datagrams received on the relay's port")                 \
+    X(RX_BYTES, "rx_bytes", "Their UDP payload bytes")                                    \
+    X(RX_ACCEPTED, "rx_accepted", "Datagrams that passed every check")                    \
+    X(TX_ATTEMPTS, "tx_attempts", "Datagrams that were due to be sent")                   \
+    X(TX_PACKETS, "tx_packets", "Datagrams given to the port")                            \
+    X(TX_BYTES, "tx_bytes", "Their UDP payload bytes")                                    \
+    X(WITHHELD, "withheld", "Packets kept from a subscriber by a pause or by selection")  \
+    X(HANDED_OVER, "handed_over", "Datagrams passed to another worker")                   \
+    X(RTCP_RECEIVED, "rtcp_received", "SRTCP packets accepted")                           \
+    X(RTCP_SENT, "rtcp_sent", "SRTCP packets sealed")                                     \
+    X(NACKS_SENT, "nacks_sent", "Packets asked of publishers again")                      \
+    X(RETRANSMITTED, "retransmitted", "Packets sent to subscribers again")                \
+    X(RTX_RECOVERED, "rtx_recovered", "Packets recovered from a publisher's RTX")         \
+    X(FEC_SENT, "fec_sent", "Flex FEC packets made")                                      \
+    X(FEC_RECOVERED, "fec_recovered", "Packets recovered from a publisher's Flex FEC")    \
+    X(PROBES, "probes", "Padding that a publisher sent to measure the path")              \
+    X(PROBES_SENT, "probes_sent", "Padding sent to measure the path to an adaptive peer") \
+    X(PACED, "paced", "Packets that waited for their turn towards an adaptive peer")      \
+    X(KEYFRAME_REQUESTS, "keyframe_requests", "PLI and FIR sent to publishers")           \
     X(NOTICES_LOST, "notices_lost", "Events and captured frames that found their ring full")
 
 enum th_drop_stage {
@@ -112,9 +117,14 @@ static inline uint64_t th_stat_read(const th_stat *tally)
     return atomic_load_explicit(tally, memory_order_relaxed);
 }
 
+static inline void th_stat_set(th_stat *tally, uint64_t value)
+{
+    atomic_store_explicit(tally, value, memory_order_relaxed);
+}
+
 static inline void th_stat_add(th_stat *tally, uint64_t amount)
 {
-    atomic_store_explicit(tally, th_stat_read(tally) + amount, memory_order_relaxed);
+    th_stat_set(tally, th_stat_read(tally) + amount);
 }
 
 /* The outcome of receiving a datagram is a drop reason or one of these. */

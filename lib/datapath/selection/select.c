@@ -1,32 +1,7 @@
 #include "datapath/selection/select.h"
 
-#include "datapath/feedback/requests.h"
-
-static void set_hold(struct th_stream *stream, struct th_leg *leg, unsigned hold, uint64_t floor)
-{
-    if (leg->hold && !hold) {
-        stream->open_legs++;
-        th_numbering_restart(&leg->numbering, floor);
-    } else if (!leg->hold && hold) {
-        stream->open_legs--;
-    }
-    leg->hold = (uint8_t)hold;
-}
-
-static bool has_keyframes(const struct th_stream_spec *spec)
-{
-    return spec->kind == TH_KIND_VIDEO ||
-           (spec->kind == TH_KIND_UNKNOWN && spec->simulcast.present);
-}
-
-void th_leg_hold(struct th_runtime *runtime, struct th_stream *stream, struct th_leg *leg,
-                 unsigned reasons, bool held)
-{
-    unsigned hold = held ? leg->hold | reasons : leg->hold & ~reasons;
-    if (leg->hold && !hold && has_keyframes(stream->setup.spec))
-        th_request_keyframe(runtime, stream, false);
-    set_hold(stream, leg, hold, stream->window.next);
-}
+#include "datapath/selection/hold.h"
+#include "datapath/selection/layers.h"
 
 /*
  * A subscriber is not sent its own stream, so one who is among the first N gets number N + 1 too.
@@ -46,103 +21,42 @@ static bool is_among_speakers(const struct th_stream *stream, const struct th_pe
     return false;
 }
 
-struct choice {
-    struct th_stream *stream;
-    struct th_leg *leg;
-};
-
-/*
- * A score for choosing a layer. One that flows beats a silent one. Among those, the highest within
- * the cap wins, or the lowest if none is within it.
- */
-static int merit(const struct th_stream *stream, unsigned cap)
+/* Another relay gets all layers side by side, unless it subscribes to them as one stream. */
+static bool chooses_layers(const struct th_stream *stream, const struct th_peer *subscriber,
+                           const struct th_leg *leg)
 {
-    int layer = stream->setup.spec->simulcast.layer;
-    return (stream->live ? 100 : 0) + (layer <= (int)cap ? layer : -layer);
+    return (stream->setup.next_layer && !subscriber->is_relay) ||
+           (leg && th_leg_selector(leg) && th_leg_reads_descriptors(leg));
 }
 
-static struct choice best_layer(struct th_stream *first, const struct th_peer *subscriber)
+/* For a leg that is thinned by its own option alone. */
+static void aim_filter(const struct th_leg *leg)
 {
-    unsigned cap = subscriber->max_layer;
-    struct th_stream *stream = first;
-    do {
-        const struct th_leg *leg = th_leg_find(stream, subscriber);
-        if (leg && leg->extra)
-            cap = RTE_MIN(cap, (unsigned)leg->extra->options->max_layer);
-    } while ((stream = stream->setup.next_layer) != first);
-
-    struct choice best = {0};
-    do {
-        struct th_leg *leg = th_leg_find(stream, subscriber);
-        if (leg && !(leg->hold & TH_HOLD_PAUSED) &&
-            (!best.leg || merit(stream, cap) > merit(best.stream, cap)))
-            best = (struct choice){stream, leg};
-    } while ((stream = stream->setup.next_layer) != first);
-    return best;
-}
-
-/* Holds the subscriber's legs in the group of `first`, but for `spared`. */
-static void hold_other_layers(struct th_stream *first, const struct th_peer *subscriber,
-                              const struct th_leg *spared)
-{
-    struct th_stream *stream = first;
-    do {
-        struct th_leg *leg = th_leg_find(stream, subscriber);
-        if (leg) {
-            leg->awaits_keyframe = false;
-            if (leg != spared)
-                set_hold(stream, leg, leg->hold | TH_HOLD_LAYER, 0);
-        }
-    } while ((stream = stream->setup.next_layer) != first);
-}
-
-/* The leg of the group that is open, if one is. */
-static const struct th_leg *current_layer(struct th_stream *first, const struct th_peer *subscriber)
-{
-    struct th_stream *stream = first;
-    do {
-        const struct th_leg *leg = th_leg_find(stream, subscriber);
-        if (leg && !leg->hold)
-            return leg;
-    } while ((stream = stream->setup.next_layer) != first);
-    return NULL;
-}
-
-static void choose_layer(struct th_runtime *runtime, struct th_stream *first,
-                         const struct th_peer *subscriber)
-{
-    struct choice best = best_layer(first, subscriber);
-    const struct th_leg *current = current_layer(first, subscriber);
-    /* Without frame marking the relay cannot see a keyframe, and can only ask for one. */
-    if (!best.leg || !current || current == best.leg || !first->peer->ids.frame_marking) {
-        hold_other_layers(first, subscriber, best.leg);
-        if (best.leg)
-            th_leg_hold(runtime, best.stream, best.leg, TH_HOLD_LAYER, false);
+    struct th_selector *selector = th_leg_selector(leg);
+    if (!selector)
         return;
-    }
-    bool was_waiting = best.leg->awaits_keyframe;
-    hold_other_layers(first, subscriber, current);
-    best.leg->awaits_keyframe = true;
-    best.stream->awaited = true;
-    if (!was_waiting)
-        th_request_keyframe(runtime, best.stream, false);
+    selector->target = TH_WHOLE_STREAM;
+    selector->target.temporal = leg->extra->options->max_temporal_layer;
+    selector->filter.wanted = selector->target;
 }
 
 void th_select_for(struct th_runtime *runtime, struct th_stream *stream,
                    const struct th_peer *subscriber)
 {
-    bool layered = stream->setup.next_layer && !subscriber->is_relay;
     struct th_leg *leg = th_leg_find(stream, subscriber);
+    bool layered = chooses_layers(stream, subscriber, leg);
     if (leg) {
-        if (!layered)
+        if (!layered) {
             leg->awaits_keyframe = false;
-        else if (leg->hold & TH_HOLD_NEW)
+            aim_filter(leg);
+        } else if (leg->hold & TH_HOLD_NEW) {
             leg->hold |= TH_HOLD_LAYER;
+        }
         th_leg_hold(runtime, stream, leg, TH_HOLD_LAST_N, !is_among_speakers(stream, subscriber));
         th_leg_hold(runtime, stream, leg, TH_HOLD_NEW | (layered ? 0 : TH_HOLD_LAYER), false);
     }
     if (layered)
-        choose_layer(runtime, stream, subscriber);
+        th_choose_layers(runtime, stream, subscriber);
 }
 
 void th_select_all(struct th_runtime *runtime, struct th_stream *stream)
@@ -185,6 +99,8 @@ void th_select_notice_silence(struct th_runtime *runtime, const struct th_peer *
 void th_select_revive(struct th_runtime *runtime, struct th_stream *stream, uint64_t position)
 {
     stream->live = true;
+    if (th_stream_is_awaited(stream))
+        th_request_keyframe(runtime, stream);
     if (!stream->setup.next_layer)
         return;
     for (uint32_t i = 0; i < stream->leg_count; i++) {
@@ -197,25 +113,6 @@ void th_select_revive(struct th_runtime *runtime, struct th_stream *stream, uint
          * keyframe, so the leg is made to start with it.
          */
         if (was_held && !leg->hold && position + 1 == stream->window.next)
-            th_numbering_restart(&leg->numbering, position);
-    }
-}
-
-void th_select_at_keyframe(struct th_stream *stream, uint64_t position)
-{
-    /*
-     * If later packets of the keyframe came first, they were withheld, so the switch waits for the
-     * next.
-     */
-    if (position + 1 != stream->window.next)
-        return;
-    stream->awaited = false;
-    stream->keyframe_wanted = false;
-    for (uint32_t i = 0; i < stream->leg_count; i++) {
-        struct th_leg *leg = &stream->legs[i];
-        if (leg->awaits_keyframe) {
-            hold_other_layers(stream, leg->peer, leg);
-            set_hold(stream, leg, leg->hold & ~TH_HOLD_LAYER, position);
-        }
+            th_leg_start_at(stream, leg, position);
     }
 }

@@ -1,11 +1,7 @@
-/* Which subscribers are sent a stream just now: pauses, last_n and simulcast layers. */
+/* Which subscribers are sent a stream just now: pauses, last_n and layers. */
 #pragma once
 
 #include "datapath/tables/room.h"
-
-/* Sets or clears reasons to hold. A leg that opens goes on from the next packet, with no gap. */
-void th_leg_hold(struct th_runtime *runtime, struct th_stream *stream, struct th_leg *leg,
-                 unsigned reasons, bool held);
 
 /*
  * The first decides anew what one subscriber gets of the stream and its simulcast group. The second
@@ -23,6 +19,3 @@ void th_select_silent(struct th_runtime *runtime, struct th_stream *stream);
 void th_select_notice_silence(struct th_runtime *runtime, const struct th_peer *peer);
 /* It flows again, from the packet at `position`, which has yet to be forwarded. */
 void th_select_revive(struct th_runtime *runtime, struct th_stream *stream, uint64_t position);
-
-/* Completes the switches to this layer. The packet at `position` is the first to be sent. */
-void th_select_at_keyframe(struct th_stream *stream, uint64_t position);

@@ -89,6 +89,9 @@ static void on_timer(void *context, struct th_timer *timer)
         select_speakers(runtime, room);
     }
 
+    for (unsigned i = 0; i < room->speaker_count; i++)
+        room->speakers[i]->spoke_at = runtime->now;
+
     const struct th_stream *first = room->speakers[0];
     if (first != room->announced && first->loudness > SPEECH &&
         th_notify(runtime, (struct th_notice){.kind = TH_NOTICE_SPEAKER,

@@ -3,11 +3,8 @@
 
 #include <stdalign.h>
 
-#include "datapath/tables/numbering.h"
-#include "datapath/tables/settings.h"
+#include "datapath/tables/selector.h"
 #include "rtp/fec.h"
-
-struct th_peer;
 
 /* Reasons why a subscriber is not sent a stream just now. */
 enum th_hold {
@@ -18,25 +15,31 @@ enum th_hold {
     TH_HOLD_NEW = 1 << 4, /* selection has not seen it yet */
 };
 
-/* The state of a subscription that has options, which most do not. */
+/*
+ * The state of a subscription that has options or a selector, which most do not. The legs of a
+ * merged group share one.
+ */
 struct th_leg_extra {
     const struct th_subscription_options *options;
     struct th_mark *rtx_mark;
     struct th_mark *fec_mark;
     struct th_fec_encoder *fec;
-    struct th_skips *skips;
-    bool fits_template;     /* no option changes a packet that is sent for the first time */
-    uint8_t temporal_limit; /* in force; it follows the option where a frame allows */
+    struct th_selector *selector;
+    bool fits_template; /* no option changes a packet that is sent for the first time */
 };
 
 struct th_leg {
     alignas(64) struct th_peer *peer;
-    struct th_numbering numbering;
+    struct th_numbering numbering; /* not used if the leg is merged; see th_leg_numbering */
     struct th_leg_extra *extra;
     uint32_t serial;
     uint8_t hold;
     uint8_t marker;
-    bool awaits_keyframe; /* a simulcast switch to this leg is under way */
+    uint16_t awaits_keyframe : 1; /* a switch to this leg is under way */
+    /* The subscriber's keyframe requests; see feedback/requests.c. */
+    uint16_t backoff : 3;
+    uint16_t requests_then : 3;
+    uint16_t asked_at : 9;
 };
 
 _Static_assert(sizeof(struct th_leg) == 64, "a leg is one cache line");
@@ -44,4 +47,35 @@ _Static_assert(sizeof(struct th_leg) == 64, "a leg is one cache line");
 static inline const char *th_leg_mid(const struct th_leg *leg)
 {
     return leg->extra && leg->extra->options->mid[0] ? leg->extra->options->mid : NULL;
+}
+
+static inline struct th_selector *th_leg_selector(const struct th_leg *leg)
+{
+    return leg->extra ? leg->extra->selector : NULL;
+}
+
+/* The selector, if the leg is a layer of a merged group. */
+static inline struct th_selector *th_leg_merger(const struct th_leg *leg)
+{
+    struct th_selector *selector = th_leg_selector(leg);
+    return selector && selector->merged ? selector : NULL;
+}
+
+static inline struct th_skips *th_leg_skips(const struct th_leg *leg)
+{
+    struct th_selector *selector = th_leg_selector(leg);
+    return selector ? &selector->skips : NULL;
+}
+
+/*
+ * The numbering that maps the positions of the leg's stream. A merged leg has none while another
+ * layer is the source, so two streams can never number through one map.
+ */
+static inline struct th_numbering *th_leg_numbering(const struct th_stream *stream,
+                                                    struct th_leg *leg)
+{
+    struct th_selector *merger = th_leg_merger(leg);
+    if (th_likely(!merger))
+        return &leg->numbering;
+    return merger->source == stream ? &merger->numbering : NULL;
 }

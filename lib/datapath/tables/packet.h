@@ -23,8 +23,6 @@ struct th_opened_packet {
     uint8_t ohb_len; /* 0 until then */
     uint8_t ohb_needs;
 
-    uint8_t temporal_id;
-    bool starts_frame;
     bool recovered; /* rebuilt from RTX or FEC */
 
     uint16_t wire_len; /* the EKT field included */
@@ -32,4 +30,22 @@ struct th_opened_packet {
     const uint8_t *wire; /* as it arrived; NULL if it was rebuilt in the clear */
     const uint8_t *ekt;
     struct th_history_entry *entry; /* in the history, or NULL */
+    const struct th_frame_ids *ids; /* NULL unless the stream's frames are read */
+};
+
+enum th_copy_flags {
+    TH_COPY_PACED = 1 << 0,  /* it waits in the pacer, and has no stamp yet */
+    TH_COPY_MARKER = 1 << 1, /* it ends its picture, whose higher layers are left out */
+    TH_COPY_EMPTY = 1 << 2,  /* it is padding, which only fills the SEQ that was left for it */
+};
+
+/*
+ * All that is decided afresh for one subscriber's copy of a packet, but for the index. The history
+ * keeps it, so that a retransmission has the same bytes.
+ */
+struct __attribute__((packed)) th_copy {
+    uint32_t serial; /* the subscriber's */
+    uint16_t stamp;  /* the transport-wide number, or the top of the absolute send time */
+    uint8_t flags;
+    struct th_rewrite rewrite;
 };

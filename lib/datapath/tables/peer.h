@@ -1,10 +1,10 @@
 /* A peer as its worker holds it: its keys, its address, and what is known of its path. */
 #pragma once
 
-#include "datapath/runtime/runtime.h"
+#include "datapath/tables/adaptation.h"
 #include "datapath/tables/numbering.h"
 #include "datapath/tables/rtcp_window.h"
-#include "datapath/tables/settings.h"
+#include "datapath/tables/send_log.h"
 #include "net/frame.h"
 #include "rtp/twcc.h"
 #include "srtp/layer.h"
@@ -12,11 +12,11 @@
 #define TH_UNKNOWN_SSRCS 8
 
 struct th_room;
-struct th_stream;
 
 /* The header extensions that a peer declared. A URI is known by 64 bits of its SHA-256. */
 struct th_extmap {
     bool allow_two_byte;
+    bool always_stamped; /* of an adaptive peer, whose every packet must be measurable */
     uint8_t count;
     uint8_t ids[TH_EXTENSIONS_MAX];
     uint64_t uris[TH_EXTENSIONS_MAX];
@@ -65,6 +65,7 @@ enum th_peer_tx {
     TH_TX_CAPTURE = 1 << 2,
     TH_TX_EKT = 1 << 3,
     TH_TX_NOT_GCM_ONLY = 1 << 4, /* it has AES-CM, header privacy or an MKI */
+    TH_TX_ADAPTIVE = 1 << 5,
 };
 
 /* What the peer's reports say of the path to it. */
@@ -81,10 +82,8 @@ struct th_downlink {
     uint64_t since;
     int64_t first_arrival; /* on the peer's clock */
     int64_t last_arrival;
-    uint64_t tx_packets_then;
-    uint64_t tx_bytes_then;
-    uint16_t next_number; /* the first that feedback has not covered */
-    bool has_feedback;
+    uint64_t received_bytes; /* after the first packet */
+    uint16_t next_number;    /* the first that feedback has not covered */
     bool has_rate;
     float feedback_loss;
     uint64_t received_bps;
@@ -99,6 +98,8 @@ struct th_peer {
     th_stat tx_bytes;
     /* Peers that declared the same extensions share one map. NULL if it declared none. */
     const struct th_extmap *extmap;
+    struct th_send_log *send_log;     /* if it subscribes, and takes transport-wide numbers */
+    struct th_adaptation *adaptation; /* if it is adaptive */
     uint16_t twcc_next;
     uint8_t tx_flags;
     struct th_known_ids ids;

@@ -103,3 +103,9 @@ static inline int th_pt_lookup(const struct th_pt_map *map, uint8_t pt)
     }
     return -1;
 }
+
+static inline bool th_stream_spec_is_video(const struct th_stream_spec *spec)
+{
+    return spec->kind == TH_KIND_VIDEO ||
+           (spec->kind == TH_KIND_UNKNOWN && (spec->simulcast.present || spec->codec));
+}

@@ -5,6 +5,8 @@
 #include "datapath/tables/peer.h"
 #include "rtp/gaps.h"
 #include "rtp/reception.h"
+#include "video/meter.h"
+#include "video/reader.h"
 
 #define TH_UNRANKED 0xff
 /* The position of a stream's index 0 under its first key, far from any floor of 0. */
@@ -23,6 +25,22 @@ struct th_repair {
     uint64_t entries[TH_REPLAY_WINDOW]; /* by position: where in the worker's history */
 };
 
+/* For video, and for any other stream that may have frame marking. */
+struct th_frames {
+    /* The packet that is being forwarded. */
+    struct th_frame_info info;
+    struct th_frame_ids ids;
+    bool in_order;
+    bool starts_picture;
+
+    bool has_shown_keyframe;
+    bool has_spatial_layers;
+    uint8_t payload_type;
+    uint32_t picture_timestamp; /* of the newest picture */
+    struct th_layer_meter meter;
+    struct th_frame_reader reader;
+};
+
 /* What a change sets in a stream. */
 struct th_stream_setup {
     const struct th_stream_spec *spec; /* of the media, for every role; NULL for a probe */
@@ -30,6 +48,7 @@ struct th_stream_setup {
     struct th_stream *next_layer;      /* simulcast: the next in the ring of its group */
     struct th_stream *speaker;         /* the audio whose level ranks it; maybe itself */
     struct th_repair *repair;
+    struct th_frames *frames;
 };
 
 /*
@@ -77,10 +96,13 @@ struct th_stream {
     bool keyframe_by_fir;
     uint8_t fir_seq;
     uint8_t fraction_lost;
-    uint64_t keyframe_allowed; /* when the next request may go */
-    uint64_t bye_at;           /* the window's top at the last BYE, plus one */
-    uint64_t sr_datagram;      /* the peer's rx_packets at the last sender report */
-    uint64_t sr_ntp;           /* of the last sender report, which left at reception.sr_arrival */
+    uint8_t keyframe_requests;    /* how many have been sent */
+    uint64_t keyframe_allowed;    /* when the next request may go */
+    uint64_t keyframe_deferred;   /* when one is due for a subscriber that is backed off; or 0 */
+    uint64_t spoke_at;            /* when it was last among the ranked speakers */
+    uint64_t bye_at;              /* the window's top at the last BYE, plus one */
+    uint64_t sr_datagram;         /* the peer's rx_packets at the last sender report */
+    struct th_source_clock clock; /* the last sender report, which left at reception.sr_arrival */
 };
 
 /* Whether the relay asks the publisher for this media stream's gaps. */
@@ -88,6 +110,17 @@ static inline bool th_stream_sends_nacks(const struct th_stream *stream)
 {
     return stream->setup.spec->nack && stream->setup.spec->feedback & TH_FEEDBACK_NACK;
 }
+
+/* The next in the ring of its simulcast group. A stream without a group is a ring of one. */
+static inline struct th_stream *th_next_layer(struct th_stream *stream)
+{
+    return stream->setup.next_layer ?: stream;
+}
+
+/* Goes once round the ring, from `first`. */
+#define TH_EACH_LAYER(stream, first)                      \
+    for (struct th_stream * (stream) = (first); (stream); \
+         (stream) = th_next_layer(stream) == (first) ? NULL : th_next_layer(stream))
 
 /* Where the leg with this serial is, or would go. */
 static inline uint32_t th_leg_place(const struct th_stream *stream, uint32_t serial)
@@ -112,7 +145,31 @@ static inline struct th_leg *th_leg_find(const struct th_stream *stream,
     return found ? &stream->legs[place] : NULL;
 }
 
-/* Whether a subscriber's switch to this simulcast layer is still waiting for a keyframe. */
+/* The SSRC under which the subscriber gets the stream. */
+static inline uint32_t th_leg_ssrc(const struct th_stream *stream, const struct th_leg *leg)
+{
+    const struct th_selector *merger = th_leg_merger(leg);
+    return merger ? merger->ssrc : stream->ssrc;
+}
+
+/*
+ * Whether the leg goes by the Dependency Descriptor and the payload too. Any other knows only frame
+ * marking.
+ */
+static inline bool th_leg_reads_descriptors(const struct th_leg *leg)
+{
+    return leg->peer->adaptation || th_leg_merger(leg);
+}
+
+/* Has the publisher asked for a keyframe: now, or as soon as the last request allows. */
+static inline void th_request_keyframe(struct th_runtime *runtime, struct th_stream *stream)
+{
+    /* The peer's timer sends it, so that the requests of one burst or one change become one. */
+    stream->keyframe_wanted = true;
+    th_peer_wake(runtime, stream->peer, stream->keyframe_allowed);
+}
+
+/* Whether a subscriber's switch to this stream is still waiting for a keyframe. */
 static inline bool th_stream_is_awaited(struct th_stream *stream)
 {
     bool awaited = false;

@@ -1,9 +1,13 @@
 #include "datapath/worker/peer_timer.h"
 
+#include "datapath/adaptation/allocation.h"
+#include "datapath/adaptation/probe.h"
+#include "datapath/fanout/pacer.h"
 #include "datapath/feedback/reports.h"
 #include "datapath/feedback/requests.h"
 #include "datapath/ingress/rx_key.h"
 #include "datapath/selection/select.h"
+#include "datapath/worker/worker.h"
 
 void th_peer_timer_fire(void *context, struct th_timer *timer)
 {
@@ -30,4 +34,15 @@ void th_peer_timer_fire(void *context, struct th_timer *timer)
     }
     if (next != TH_NEVER)
         th_peer_wake(runtime, peer, next);
+}
+
+void th_adaptation_timer_fire(void *context, struct th_timer *timer)
+{
+    struct th_worker *worker = context;
+    struct th_adaptation *adaptation = container_of(timer, struct th_adaptation, timer);
+    struct th_runtime *runtime = &worker->runtime;
+    struct th_peer *peer = adaptation->peer;
+    th_adaptation_wake(runtime, adaptation, th_allocation_run(runtime, peer));
+    th_adaptation_wake(runtime, adaptation, th_pacer_run(&worker->egress, &worker->history, peer));
+    th_adaptation_wake(runtime, adaptation, th_probe_run(&worker->egress, peer));
 }

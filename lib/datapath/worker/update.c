@@ -1,10 +1,12 @@
 #include "datapath/worker/update.h"
 
 #include "datapath/egress/transmit.h"
+#include "datapath/fanout/pacer.h"
 #include "datapath/ingress/observe.h"
 #include "datapath/ingress/resync.h"
 #include "datapath/ingress/rx_key.h"
 #include "datapath/ingress/undeclared.h"
+#include "datapath/selection/hold.h"
 #include "datapath/selection/select.h"
 #include "datapath/selection/speakers.h"
 #include "datapath/worker/peer_timer.h"
@@ -44,6 +46,25 @@ static void rekey_rx(struct th_worker *worker, struct th_peer *peer, const struc
     peer->rx_limit_notified = false;
 }
 
+/* The update of a peer that is removed has no adaptation. */
+static void set_adaptation(struct th_worker *worker, struct th_peer *peer,
+                           const struct th_update *update)
+{
+    struct th_adaptation *old = peer->adaptation;
+    if (old && old != update->adaptation) {
+        th_timer_cancel(&worker->runtime.wheel, &old->timer);
+        while (!LIST_EMPTY(&old->shares))
+            th_share_unlist(LIST_FIRST(&old->shares));
+    }
+    peer->adaptation = update->adaptation;
+    if (!peer->adaptation)
+        return;
+    peer->adaptation->peer = peer;
+    peer->adaptation->probe_mark = update->probe_mark;
+    peer->adaptation->timer.fire = th_adaptation_timer_fire;
+    peer->adaptation->timer.context = worker;
+}
+
 static void set_up_peer(struct th_worker *worker, struct th_peer *peer,
                         const struct th_update *update)
 {
@@ -62,7 +83,8 @@ static void set_up_peer(struct th_worker *worker, struct th_peer *peer,
     th_layer_set_mki(&peer->tx, update->tx_mki.bytes, update->tx_mki.len);
     peer->ekt = update->ekt;
     peer->tx_flags = (uint8_t)((peer->tx_flags & TH_TX_CAPTURE) | (update->ekt ? TH_TX_EKT : 0) |
-                               (peer->tx.gcm_only ? 0 : TH_TX_NOT_GCM_ONLY));
+                               (peer->tx.gcm_only ? 0 : TH_TX_NOT_GCM_ONLY) |
+                               (update->adaptation ? TH_TX_ADAPTIVE : 0));
     peer->roaming = update->roaming;
     peer->is_relay = update->is_relay;
     peer->max_layer = update->max_layer;
@@ -72,6 +94,7 @@ static void set_up_peer(struct th_worker *worker, struct th_peer *peer,
     peer->extmap = update->extmap;
     peer->ids = update->ids;
     peer->twcc = update->twcc;
+    peer->send_log = update->send_log;
     peer->streams = update->streams;
     peer->stream_count = update->stream_count;
     th_peer_place(worker, peer, &update->destination);
@@ -88,6 +111,14 @@ static void tear_down_peer(struct th_worker *worker, struct th_peer *peer)
     th_timer_cancel(&worker->runtime.wheel, &peer->moves.timer);
 }
 
+/* The packets that the leg has sent would now be built differently. */
+static void note_change(const struct th_stream *stream, struct th_leg *leg)
+{
+    struct th_numbering *numbering = th_leg_numbering(stream, leg);
+    if (numbering)
+        th_numbering_changed(numbering, stream->window.next);
+}
+
 static void edit_stream(const struct th_stream_edit *edit, bool extensions_changed)
 {
     struct th_stream *stream = edit->stream;
@@ -95,8 +126,8 @@ static void edit_stream(const struct th_stream_edit *edit, bool extensions_chang
     for (uint32_t i = 0; (removing || extensions_changed) && i < stream->leg_count; i++) {
         struct th_leg *leg = &stream->legs[i];
         if (leg->peer && removing)
-            th_numbering_settle(&leg->numbering);
-        th_numbering_changed(&leg->numbering, stream->window.next);
+            th_leg_end(stream, leg);
+        note_change(stream, leg);
     }
     th_speakers_list(stream->peer->room, stream, edit->setup.speaker == stream);
     if (removing) {
@@ -149,18 +180,32 @@ static struct th_leg *insert_leg(struct th_stream *stream, struct th_peer *subsc
 static void set_extra(const struct th_stream *stream, struct th_leg *leg,
                       struct th_leg_extra *extra)
 {
-    bool had_skips = leg->extra && leg->extra->skips;
-    if (extra && extra->skips && had_skips) {
-        extra->temporal_limit = leg->extra->temporal_limit;
-    } else if (extra && extra->skips) {
-        extra->skips->window.next = stream->window.next;
-        extra->temporal_limit =
-            leg->hold & TH_HOLD_NEW ? extra->options->max_temporal_layer : TH_LAYER_MAX;
+    struct th_selector *selector = extra ? extra->selector : NULL;
+    /* A merged selector comes only with a new leg, and is set up when that opens. */
+    if (selector && !selector->merged && selector != th_leg_selector(leg)) {
+        selector->skips.window.next = stream->window.next;
+        selector->filter.current = selector->filter.wanted = TH_WHOLE_STREAM;
+        selector->started = !leg->hold && stream->heard;
     }
     leg->extra = extra;
     if (extra)
-        extra->fits_template = !extra->skips && !extra->fec && !th_leg_mid(leg) &&
+        extra->fits_template = !selector && !extra->fec && !th_leg_mid(leg) &&
                                extra->options->payload_types.count == 0;
+}
+
+static void set_numbering(const struct th_leg_edit *edit, struct th_leg *leg)
+{
+    struct th_selector *merger = th_leg_merger(leg);
+    struct th_numbering *numbering = merger ? &merger->numbering : &leg->numbering;
+    const struct th_stream *source = merger && merger->source ? merger->source : edit->stream;
+    if (edit->mark) {
+        th_numbering_bind(numbering, edit->mark);
+        th_numbering_restart(numbering, source->window.next);
+    }
+    if (edit->looks_different)
+        note_change(edit->stream, leg);
+    numbering->first_seq = edit->first_seq;
+    numbering->has_first_seq = edit->has_first_seq;
 }
 
 static void edit_leg(struct th_worker *worker, const struct th_leg_edit *edit)
@@ -168,7 +213,7 @@ static void edit_leg(struct th_worker *worker, const struct th_leg_edit *edit)
     struct th_stream *stream = edit->stream;
     if (edit->edit == TH_EDIT_REMOVE) {
         struct th_leg *leg = th_leg_find(stream, edit->subscriber);
-        th_numbering_settle(&leg->numbering);
+        th_leg_end(stream, leg);
         th_leg_hold(&worker->runtime, stream, leg, TH_HOLD_GONE, true);
         *leg = (struct th_leg){.serial = leg->serial, .hold = TH_HOLD_GONE};
         stream->leg_holes++;
@@ -184,16 +229,9 @@ static void edit_leg(struct th_worker *worker, const struct th_leg_edit *edit)
         stream->setup.repair = edit->repair;
         th_observe_review(stream);
     }
-    if (edit->mark) {
-        th_numbering_bind(&leg->numbering, edit->mark);
-        th_numbering_restart(&leg->numbering, stream->window.next);
-    }
-    if (edit->looks_different)
-        th_numbering_changed(&leg->numbering, stream->window.next);
-    leg->numbering.first_seq = edit->first_seq;
-    leg->numbering.has_first_seq = edit->has_first_seq;
     leg->marker = edit->marker;
     set_extra(stream, leg, edit->extra);
+    set_numbering(edit, leg);
     th_leg_hold(&worker->runtime, stream, leg, TH_HOLD_PAUSED, edit->paused);
 }
 
@@ -212,7 +250,20 @@ static void select_anew(struct th_worker *worker, const struct th_update *update
 
 static bool is_selected(const struct th_stream_setup *setup)
 {
-    return setup->speaker || setup->next_layer;
+    return setup->speaker || setup->next_layer || setup->frames;
+}
+
+/* Sends every paced packet that the change could concern, as it was going to be. */
+static void flush_pacers(struct th_worker *worker, const struct th_update *update)
+{
+    th_pacer_flush(&worker->egress, &worker->history, update->peer);
+    for (size_t i = 0; i < update->stream_edit_count && worker->egress.paced->in_use; i++) {
+        const struct th_stream *stream = update->stream_edits[i].stream;
+        for (uint32_t j = 0; j < stream->leg_count; j++) {
+            if (stream->legs[j].peer)
+                th_pacer_flush(&worker->egress, &worker->history, stream->legs[j].peer);
+        }
+    }
 }
 
 void th_update_apply(struct th_worker *worker, void *argument)
@@ -220,6 +271,8 @@ void th_update_apply(struct th_worker *worker, void *argument)
     const struct th_update *update = argument;
     struct th_peer *peer = update->peer;
     bool extensions_changed = peer->extmap != update->extmap;
+    flush_pacers(worker, update);
+    set_adaptation(worker, peer, update);
     if (update->removing)
         tear_down_peer(worker, peer);
     else

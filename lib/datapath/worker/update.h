@@ -29,7 +29,7 @@ struct th_leg_edit {
     struct th_peer *subscriber;
     struct th_leg *legs; /* a new list for the stream, of `leg_capacity`; or NULL */
     uint32_t leg_capacity;
-    struct th_mark *mark; /* for a new leg or a new tx_key */
+    struct th_mark *mark; /* for a new numbering or a new tx_key */
     struct th_leg_extra *extra;
     struct th_repair *repair; /* for a stream that had no history until this leg took RTX */
     uint16_t first_seq;
@@ -76,6 +76,9 @@ struct th_update {
     const struct th_extmap *extmap;
     struct th_known_ids ids;
     struct th_twcc_recorder *twcc;
+    struct th_send_log *send_log;
+    struct th_adaptation *adaptation;
+    struct th_mark *probe_mark;
     struct th_stream **streams;
     uint32_t stream_count;
 
