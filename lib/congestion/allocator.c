@@ -1,12 +1,12 @@
 #include "congestion/allocator.h"
 
 /* A video stays this long after a step down, and twice as long for each failure. */
-#define HOLD_TIME TH_MS(2000)
+#define HOLD_TIME TH_MSEC(2000)
 #define FAILURES_MAX 5
 /* With more failures than this the estimate itself is in doubt, however ample. */
 #define FAILURES_EXCUSED 2
 /* A step up has failed if it is taken back this soon, and has held if it lasts this long. */
-#define TRIAL_TIME TH_MS(10000)
+#define TRIAL_TIME TH_MSEC(10000)
 
 struct choice {
     const struct th_budget *budget;

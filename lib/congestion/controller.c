@@ -3,9 +3,9 @@
 /* The estimate at the first feedback. Being a guess, it takes nothing from any video. */
 #define FIRST_RATE 300000
 /* A peer that has given no feedback by then is sent everything. */
-#define FIRST_FEEDBACK_WAIT TH_MS(1500)
-#define ALLOCATION_INTERVAL TH_MS(200)
-#define RATE_TIME TH_MS(1000)
+#define FIRST_FEEDBACK_WAIT TH_MSEC(1500)
+#define ALLOCATION_INTERVAL TH_MSEC(200)
+#define RATE_TIME TH_MSEC(1000)
 
 /* A step that needs 85% of the path must be taken although the estimate is a few percent low. */
 #define RAISE_PERCENT 91
@@ -13,19 +13,19 @@
  */
 #define KEEP_PERCENT 115
 /* In congestion, what is left over drains the queue in this time. */
-#define DRAIN_TIME TH_MS(2000)
+#define DRAIN_TIME TH_MSEC(2000)
 #define DRAIN_PERCENT_MIN 70
 /* Another flow's burst passes within this time, so no video is paused sooner. */
-#define PAUSE_WAIT TH_MS(700)
+#define PAUSE_WAIT TH_MSEC(700)
 
 /* Feedback has stopped after this long, and the estimate then halves at every further step. */
-#define ACK_SILENCE TH_MS(1000)
-#define REPORT_SILENCE TH_MS(3000)
-#define SILENCE_STEP TH_MS(500)
+#define ACK_SILENCE TH_MSEC(1000)
+#define REPORT_SILENCE TH_MSEC(3000)
+#define SILENCE_STEP TH_MSEC(500)
 /* Fewer may all have been lost, which no feedback reports until another arrives. */
 #define SILENCE_PACKETS 8
-#define ACKS_LIFE TH_MS(3000)
-#define LAG_MAX TH_MS(2000)
+#define ACKS_LIFE TH_MSEC(3000)
+#define LAG_MAX TH_MSEC(2000)
 
 void th_controller_sent(struct th_controller *controller, enum th_traffic traffic, size_t size,
                         uint64_t now)
@@ -52,7 +52,7 @@ static int64_t feedback_lag(const struct th_controller *controller, uint64_t now
 {
     if (uses_acks(controller, now))
         return controller->lag;
-    return th_most(controller->fallback.interval, TH_MS(1000)) + controller->fallback.rtt;
+    return th_most(controller->fallback.interval, TH_MSEC(1000)) + controller->fallback.rtt;
 }
 
 static void steer_probe(struct th_controller *controller, uint64_t now)
@@ -262,7 +262,7 @@ static void plan_probe(struct th_controller *controller, const struct th_allocat
                (shared || !estimator->queue.busy_since || !uses_acks(controller, now))) {
         if (shared) {
             estimator->queue.ignored =
-                estimator->queue.delay + th_most(controller->lag / 4, TH_MS(80));
+                estimator->queue.delay + th_most(controller->lag / 4, TH_MSEC(80));
             estimator->queue.busy_since = 0;
         }
         th_prober_start(prober, &controller->estimate, controller->usage, goal, now);

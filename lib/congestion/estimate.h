@@ -7,7 +7,7 @@
 #define TH_RATE_MAX 1000000000 /* keeps every product within 64 bits */
 
 /* A limit is forgotten unless congestion or a probe confirms it. That takes two probes' time. */
-#define TH_LIMIT_LIFE TH_MS(15000)
+#define TH_LIMIT_LIFE TH_MSEC(15000)
 
 /* Valid when zeroed. */
 struct th_estimate {

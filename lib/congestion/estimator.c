@@ -1,9 +1,9 @@
 #include "congestion/estimator.h"
 
 /* A queue counts from here, above the noise. Keyframes and others' probes seldom keep more. */
-#define STANDING_DELAY TH_MS(50)
+#define STANDING_DELAY TH_MSEC(50)
 /* It must last this long at the receiver, whose stalls end with packets that come all at once. */
-#define STANDING_TIME TH_MS(400)
+#define STANDING_TIME TH_MSEC(400)
 #define STANDING_SAMPLES 4
 /* One that neither grows nor overflows may be a longer route, and is given more time. */
 #define FLAT_SLOTS 30
@@ -18,10 +18,10 @@
 /* Beside another flow's queue, only a shortfall to this share of what was sent is congestion. */
 #define OVERLOAD_PERCENT 80
 #define CREEP_SLOTS 30
-#define CREEP_DELAY TH_MS(10)
+#define CREEP_DELAY TH_MSEC(10)
 #define STUCK_SLOTS 100
 #define SHARED_LOSS_PERCENT 5
-#define RUNAWAY_DELAY TH_MS(700)
+#define RUNAWAY_DELAY TH_MSEC(700)
 #define UNEXPLAINED_SLOTS 10
 #define QUIET_SLOTS 100
 /* TCP's queue can stay low for this long after a loss. */

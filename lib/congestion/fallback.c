@@ -1,17 +1,17 @@
 #include "congestion/fallback.h"
 
 /* A receiver sends REMB about once a second. */
-#define REMB_LIFE TH_MS(5000)
+#define REMB_LIFE TH_MSEC(5000)
 /* Several streams' blocks come together, and count as one report. */
-#define INTERVAL_MIN TH_MS(200)
-#define INTERVAL_MAX TH_MS(7500)
+#define INTERVAL_MIN TH_MSEC(200)
+#define INTERVAL_MAX TH_MSEC(7500)
 /* What follows a cut this soon still speaks of the old rate. */
-#define CUT_TIME TH_MS(1500)
+#define CUT_TIME TH_MSEC(1500)
 /* Of 256. Random loss of 2% seldom reaches the first in one report. */
 #define HEAVY_LOSS 26
 #define LIGHT_LOSS 13
-#define STANDING_DELAY TH_MS(100)
-#define EMPTY_DELAY TH_MS(40)
+#define STANDING_DELAY TH_MSEC(100)
+#define EMPTY_DELAY TH_MSEC(40)
 /* The least round trip creeps up by this share of the time, to follow a longer route. */
 #define RTT_CREEP 200
 
@@ -38,7 +38,7 @@ int64_t th_fallback_remb(struct th_fallback *fallback, struct th_estimate *estim
                          const struct th_timeline *timeline, uint64_t rate, uint64_t now)
 {
     int64_t remb = th_most(rate < TH_RATE_MAX ? (int64_t)rate : TH_RATE_MAX, TH_RATE_MIN);
-    int64_t sent = sent_rate(timeline, TH_MS(1000));
+    int64_t sent = sent_rate(timeline, TH_MSEC(1000));
     /* REMB starts low and follows what arrives, so only a fall below that shows congestion. */
     bool falls = remb < th_percent(fallback->remb, 97) && remb < th_most(sent, fallback->carried);
     fallback->remb = remb;
@@ -64,7 +64,7 @@ int64_t th_fallback_report(struct th_fallback *fallback, struct th_estimate *est
                            const struct th_timeline *timeline, uint8_t fraction_lost, uint32_t rtt,
                            uint64_t now)
 {
-    int64_t passed = fallback->report_at ? (int64_t)(now - fallback->report_at) : TH_MS(1000);
+    int64_t passed = fallback->report_at ? (int64_t)(now - fallback->report_at) : TH_MSEC(1000);
     if (passed >= INTERVAL_MIN) {
         fallback->interval = th_least(passed, INTERVAL_MAX);
         fallback->report_at = now;

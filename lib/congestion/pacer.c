@@ -4,16 +4,16 @@
 #define LIMITED_PERCENT 110
 #define UNLIMITED_PERCENT 250
 /* This much leaves at once, which is an ordinary frame of a video that fits. */
-#define BURST_TIME TH_MS(40)
+#define BURST_TIME TH_MSEC(40)
 /* With more than this waiting, packets leave as fast as they come. */
-#define WAIT_MAX TH_MS(250)
+#define WAIT_MAX TH_MSEC(250)
 
 /* FEC for blocks of two takes a third of the rate, and must leave some for retransmission. */
 #define REPAIR_PERCENT 40
 #define CONGESTED_REPAIR_PERCENT 5
-#define REPAIR_BURST_TIME TH_MS(200)
+#define REPAIR_BURST_TIME TH_MSEC(200)
 /* Repairs do not wait in the queue, so they stop when they have put video this far behind. */
-#define REPAIR_DEBT_MAX TH_MS(120)
+#define REPAIR_DEBT_MAX TH_MSEC(120)
 
 static uint32_t byte_time(int64_t rate)
 {

@@ -16,7 +16,7 @@ void th_pacer_set(struct th_pacer *pacer, const struct th_estimate *estimate, in
                   uint64_t now);
 
 /* The debt is bounded, or a fall of the rate would hold video back for the sake of the past. */
-#define TH_PACER_DEBT_MAX TH_MS(250)
+#define TH_PACER_DEBT_MAX TH_MSEC(250)
 
 static inline uint64_t th_pacer_pay(uint64_t until, size_t size, uint32_t byte_time, uint64_t now)
 {

@@ -3,23 +3,23 @@
 /* Whatever a peer reports, it gets no more padding than this at once, and this in the long run. */
 #define PADDING_RATE_MAX 4000000
 #define BUDGET_RATE 500000
-#define BUDGET_TIME TH_MS(60000)
+#define BUDGET_TIME TH_MSEC(60000)
 /* A late timer may catch up by this much. */
-#define CATCH_UP TH_MS(5)
+#define CATCH_UP TH_MSEC(5)
 
 /* The longest wait leaves time to climb and to get a keyframe within ten seconds of a rise. */
-#define WAIT_MIN TH_MS(500)
-#define PERIOD TH_MS(5000)
-#define WAIT_MAX TH_MS(4000)
+#define WAIT_MIN TH_MSEC(500)
+#define PERIOD TH_MSEC(5000)
+#define WAIT_MAX TH_MSEC(4000)
 /* A probe ends when it has gained nothing for this long, and two lags of the feedback. */
-#define STALL_TIME TH_MS(1000)
+#define STALL_TIME TH_MSEC(1000)
 
 /* How far the rate runs ahead of the level: at first, below a known limit, and above one. */
 #define FIRST_PERCENT 200
 #define BELOW_PERCENT 160
 #define ABOVE_PERCENT 160
 /* At a known limit, it runs ahead by what queues this much before feedback can tell. */
-#define RISKED_DELAY TH_MS(40)
+#define RISKED_DELAY TH_MSEC(40)
 #define NEAR_PERCENT_MIN 110
 #define NEAR_PERCENT_MAX 125
 
@@ -140,7 +140,7 @@ void th_prober_read(struct th_prober *prober, struct th_estimate *estimate,
         if (!queue->busy_since || slot - prober->busy_since >= DRAIN_SLOTS_MAX ||
             slot >= prober->last_slot + DRAIN_SLOTS_MAX / 4) {
             struct th_window window = th_timeline_window(timeline, prober->busy_since, slot - 1);
-            conclude(prober, estimate, window.duration >= TH_MS(200) ? window.delivered : 0, now);
+            conclude(prober, estimate, window.duration >= TH_MSEC(200) ? window.delivered : 0, now);
         }
         return;
     }
@@ -175,7 +175,7 @@ static int64_t rate_ahead(const struct th_prober *prober, int64_t lag)
     int64_t near =
         th_clamp(100 + 100 * RISKED_DELAY / th_most(lag, 1), NEAR_PERCENT_MIN, NEAR_PERCENT_MAX);
     int64_t ahead = th_percent(level, ABOVE_PERCENT);
-    if (prober->excess > prober->bucket + limit * TH_MS(40) / 8000000)
+    if (prober->excess > prober->bucket + limit * TH_MSEC(40) / 8000000)
         return level > 2 * limit ? th_percent(level, FIRST_PERCENT) : ahead;
     return th_least(th_percent(level, BELOW_PERCENT),
                     th_most(th_percent(limit, near), limit + NEAR_RATE_MIN));

@@ -3,9 +3,9 @@
 /* The base creeps up by 1,000 parts in a million, which is more than two clocks drift apart. */
 #define DRIFT_PER_SLOT (TH_SLOT / 1000)
 /* Wireless links and busy receivers add this much with no queue at all. */
-#define NOISE_MIN TH_MS(10)
+#define NOISE_MIN TH_MSEC(10)
 /* One stall of the receiver must not hide a queue for long. */
-#define JITTER_STEP_MAX TH_MS(40)
+#define JITTER_STEP_MAX TH_MSEC(40)
 #define JITTER_SLOTS 32
 
 void th_queue_read(struct th_queue *queue, const struct th_slot *slot, int64_t number)

@@ -1,7 +1,7 @@
 #include "congestion/timeline.h"
 
 #define SIZE_UNIT 16
-#define BUNCH_TIME TH_MS(5)
+#define BUNCH_TIME TH_MSEC(5)
 #define BUNCH_SLOTS 10
 
 static bool is_kept(const struct th_timeline *timeline, int64_t number)

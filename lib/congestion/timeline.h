@@ -7,7 +7,7 @@
 #include "congestion/units.h"
 
 /* A slot is longer than a frame, so its least delay is that of a packet which led a burst. */
-#define TH_SLOT TH_MS(50)
+#define TH_SLOT TH_MSEC(50)
 #define TH_SLOTS 60
 
 /* What transport-wide feedback says of one packet. Numbers rise, with gaps where feedback is lost.

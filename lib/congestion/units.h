@@ -5,7 +5,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define TH_MS(count) ((count)*INT64_C(1000))
+#define TH_MSEC(count) ((count)*INT64_C(1000))
 
 static inline int64_t th_least(int64_t a, int64_t b)
 {
