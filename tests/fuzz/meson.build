@@ -7,7 +7,7 @@ fuzz_seeds = custom_target('fuzz-seeds', input: 'seeds.py', output: 'seeds',
   command: [pytest_python, '@INPUT@', '@OUTPUT@'])
 
 # What a target needs from outside the relay.
-fuzz_deps = {'endpoint': endpoint, 'input': text}
+fuzz_deps = {'endpoint': endpoint, 'input': text, 'merge': endpoint}
 
 # How many mutations each target gets in the suite.
 foreach name, mutations : {
@@ -17,6 +17,7 @@ foreach name, mutations : {
   'endpoint': 10000,
   'frame': 100000,
   'input': 20000,
+  'merge': 3000,
   'rtp': 100000,
   'sdp': 3000,
   'srtp': 1000,

@@ -355,9 +355,29 @@ def video():
                               for seq, marking in enumerate(b"\xe0\xc2\xc9\x80\x40"))
 
 
+def merge():
+    def vp8(picture, keyframe):
+        return (struct.pack("!BBHBB", 0x90, 0xe0, 0x8000 | picture, picture, 0)
+                + (b"\0\0\0\x9d\x01\x2a" if keyframe else b"\1"))
+
+    reports = [bytes([side, 0, 0]) + compound for side in (0, 16)
+               for compound in compounds().values()]
+    for seed in range(20):
+        rng = random.Random(seed)
+        steps, layer = [], 0
+        for seq in range(1, 80):
+            layer = rng.choice([layer] * 8 + [0, 1, 2])
+            packet = rng.choice([media(seq, payload=vp8(seq, rng.random() < 0.2))] * 4
+                                + [marked(seq, marking=rng.choice([0xe0, 0xc1])), TWO_BYTE])
+            step = bytes([layer | seed & 4 | rng.choice([0] * 20 + [8, 16, 16]),
+                          rng.choice([0] * 6 + [1, 2, 254]), rng.choice([0, 0, 3, 3, 60])])
+            steps.append(rng.choice([step + packet] * 7 + [rng.choice(reports)]))
+        yield bytes([seed % 8 if seed % 2 else 1]) + STEP.join(steps)
+
+
 def main(directory):
     for target in (frame, rtp, srtp, stun, dtls, trickle, sdp, config, api, state, worker, endpoint,
-                   input, video):
+                   merge, input, video):
         folder = directory / target.__name__
         folder.mkdir(parents=True, exist_ok=True)
         for number, seed in enumerate(target()):
