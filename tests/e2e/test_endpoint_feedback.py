@@ -76,6 +76,16 @@ def test_a_repair_does_not_hide_the_loss(lab, suite, options, expected):
     assert relay.stop()["delivered_rtp"] == 4
 
 
+def test_feedback_follows_a_relay_that_numbers_anew(lab):
+    relay, camera = ScriptedRelay(lab, *EXTENSIONS, "--nack"), Camera(SSRC)
+    first, lost, last = relay.seal(camera.frame(packets=3))
+    relay.feed([first, last])
+    relay.wait_for_request(lost)
+    relay.number -= 5000
+    relay.forward(camera.frame(packets=20))
+    assert arrived(relay)[-10:] == [True] * 10
+
+
 @pytest.mark.parametrize("suite", [DOUBLE_128, GCM_128])
 @pytest.mark.parametrize("privacy", [(), ("--cryptex", "required")])
 def test_probes_are_reported_and_nothing_else(lab, suite, privacy):

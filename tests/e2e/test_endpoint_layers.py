@@ -123,6 +123,18 @@ def test_a_switch_between_keyframes_asks_for_one_and_waits(lab):
     assert relay.stop()["drops"] == {"not_merged": len(useless)}
 
 
+def test_a_keyframe_is_asked_for_until_it_comes(lab):
+    relay, low, _ = start(lab)
+    wait_until(lambda: relay.forward(low.frame()) and len(relay.requests()) > 1, "two requests")
+    relay.forward(low.frame(keyframe=True))
+    relay.next_blocks()
+    asked = relay.requests()
+    for _ in range(2):
+        relay.forward(low.frame())
+        relay.next_blocks()
+    assert relay.requests() == asked and set(asked) == {(LOW, None)}
+
+
 def test_temporal_layers_that_are_left_out_leave_no_gap(lab):
     relay, low, _ = start(lab)
     sent = relay.forward(low.frame(keyframe=True))

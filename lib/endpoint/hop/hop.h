@@ -29,6 +29,7 @@ struct th_hop {
     struct th_streams outbound; /* of struct th_outbound */
     struct th_streams inbound;  /* of struct th_inbound */
     uint64_t requests_due; /* when an inbound stream may next need a NACK or a keyframe request */
+    uint32_t rtt;          /* by the relay's last answer to a ping; 0 before the first */
     struct th_merged *merged; /* one for each group of the options; NULL if there are none */
 
     struct th_twcc_recorder arrivals;

@@ -87,7 +87,8 @@ struct th_inbound {
     bool nacked;          /* the endpoint or the local program has asked for a packet */
     bool delivering;
     bool keyframe_wanted;
-    uint32_t abandoned; /* `gaps.abandoned` at the last keyframe request */
+    uint64_t keyframe_asked_at; /* merging clears it when a keyframe comes */
+    uint32_t abandoned;         /* `gaps.abandoned` at the last keyframe request */
     struct th_inbound_health health;
 };
 

@@ -21,7 +21,8 @@ int32_t th_arrivals_number(const struct th_hop *hop, const uint8_t *rtp, size_t 
 
 bool th_arrivals_passed(const struct th_hop *hop, int32_t number)
 {
-    return hop->arrivals.started && (int16_t)(number - hop->arrivals.end) < 0;
+    /* A number from further back may be that of a relay that has started again. */
+    return hop->arrivals.started && (uint16_t)(hop->arrivals.end - 1 - number) < TH_TWCC_WINDOW;
 }
 
 void th_arrivals_record(struct th_hop *hop, uint32_t ssrc, int32_t number)

@@ -61,7 +61,7 @@ static void read_extended_report(struct th_reports *reports, const struct th_rtc
         return;
     reading->answers_ping |= times.has_answer;
     if (times.has_answer)
-        th_reachability_answered(&reports->health->reachability);
+        th_reports_answered(reports, &times);
     /*
      * RFC 3611 4.5: the relay has no other way to learn the round trip to a peer that only sends.
      */

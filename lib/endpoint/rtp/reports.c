@@ -84,6 +84,12 @@ void th_reports_answer(struct th_reports *reports, uint32_t ssrc, const struct t
     send_compound(reports, &(struct compound){.ssrc = ssrc, .answered = times});
 }
 
+void th_reports_answered(struct th_reports *reports, const struct th_xr_times *times)
+{
+    th_reachability_answered(&reports->health->reachability);
+    th_report_rtt(&times->answer, ntp_now(), &reports->hop->rtt);
+}
+
 static void send_sender_reports(struct th_reports *reports)
 {
     struct th_hop *hop = reports->hop;

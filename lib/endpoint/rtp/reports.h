@@ -22,5 +22,7 @@ void th_reports_request(struct th_reports *reports, uint32_t ssrc, const uint16_
                         size_t count);
 /* Answers the relay's reference time, as the sender `ssrc`. */
 void th_reports_answer(struct th_reports *reports, uint32_t ssrc, const struct th_xr_times *times);
+/* Takes the round trip from the relay's answer to a ping. */
+void th_reports_answered(struct th_reports *reports, const struct th_xr_times *times);
 /* Sends the reports that are due, and returns when it next needs a call. */
 uint64_t th_reports_poll(struct th_reports *reports);

@@ -50,7 +50,9 @@ static void request(struct th_reports *reports, struct th_inbound *stream)
                                  stream->head_probes < PROBES_MAX && !stream->options->group);
     size_t count = young;
     seqs[0] = (uint16_t)(stream->lowest - 1);
-    count += th_gaps_due(&stream->gaps, hop->now, 0, seqs + count, TH_NACKS_MAX - 1 - count);
+    /* Layers are for slow links, where a NACK repeated within the round trip feeds the queue. */
+    uint32_t rtt = stream->options->group ? hop->rtt : 0;
+    count += th_gaps_due(&stream->gaps, hop->now, rtt, seqs + count, TH_NACKS_MAX - 1 - count);
     if (probe_deadline(stream) <= hop->now) {
         stream->probes++;
         seqs[count++] = (uint16_t)stream->seen.next;
@@ -64,8 +66,10 @@ static void request(struct th_reports *reports, struct th_inbound *stream)
     /* A picture that lacks a packet for good stays broken until the next keyframe. */
     stream->keyframe_wanted |= stream->gaps.abandoned != stream->abandoned;
     stream->abandoned = stream->gaps.abandoned;
-    if (stream->keyframe_wanted && stream->options->clock_rate == VIDEO_CLOCK_RATE)
+    if (stream->keyframe_wanted && stream->options->clock_rate == VIDEO_CLOCK_RATE) {
         th_reports_request(reports, stream->source.ssrc, NULL, 0);
+        stream->keyframe_asked_at = hop->now;
+    }
     stream->keyframe_wanted = false;
 }
 

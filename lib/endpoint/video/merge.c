@@ -8,7 +8,7 @@
 /* Beyond half a second a repair comes too late for a jitter buffer. */
 #define HOLD_US (TH_US_PER_S / 2)
 /* The relay passes on one keyframe request in this time. */
-#define KEYFRAME_INTERVAL_US (TH_US_PER_S / 2)
+#define KEYFRAME_INTERVAL_US (TH_US_PER_S / UINT64_C(2))
 
 bool th_merge_start(struct th_hop *hop)
 {
@@ -170,6 +170,9 @@ static void advance(struct th_hop *hop, struct th_merged *merged, struct th_laye
     merged->heard_at = hop->now;
     merged->heard_number = number;
     merged->keyframe_due = 0;
+    /* A request can be lost, and a program without feedback would then never see a picture. */
+    uint64_t asked_at = layer->stream->keyframe_asked_at;
+    layer->stream->keyframe_wanted |= asked_at && hop->now - asked_at > 2 * KEYFRAME_INTERVAL_US;
     if (layer->held.used || must_wait(hop, merged, packet)) {
         hold(hop, layer, packet);
         release(hop, merged);
@@ -187,6 +190,8 @@ void th_merge_rtp(struct th_hop *hop, struct th_inbound *stream, struct th_layer
         start_afresh(merged, layer, stream);
     layer->ended = false;
     th_layer_packet_read(hop, layer, packet);
+    if (can_start(packet))
+        stream->keyframe_asked_at = 0;
 
     bool is_current = layer == merged->current.layer;
     if (is_current ? packet->index < merged->current.end

@@ -23,11 +23,12 @@ def keygen(lab, *arguments):
 class Endpoint:
     """Joins `name` from the `keys` directory to the relay. Keyword arguments go into its spec."""
 
-    def __init__(self, relay, keys, name, room="room", **spec):
+    def __init__(self, relay, /, keys, name, room="room", host=None, **spec):
         self.relay, self.lab = relay, relay.lab
+        self.host = host or self.lab.network.hub
         self.key_file = keys / f"{name}.keys"
         self.path = peer_path(room, name)
-        self.address = join_address(self.lab.network.hub.ips[relay.family], self.lab.free_port())
+        self.address = join_address(self.host.ips[relay.family], self.lab.free_port())
         spec = {**json.loads((keys / f"{name}.relay.json").read_text()),
                 "address": self.address, **spec}
         self.spec = {key: value for key, value in spec.items() if value is not None}
@@ -42,7 +43,7 @@ class Endpoint:
             self.process = self.lab.spawn(
                 program("twinhop"), "endpoint", command, "--keys", self.key_file,
                 "--relay", self.relay.listen, "--bind", self.address, *arguments, stdout=counters,
-                env=self._environment)
+                host=self.host, env=self._environment)
         wait_until(lambda: "endpoint: ready" in self.process.log or not self.process.running,
                    "the endpoint to start")
         assert self.process.running, self.process.log
