@@ -1,11 +1,13 @@
 """Real video, from and to unmodified ffmpeg and GStreamer, must decode to the source's frames."""
 import hashlib
+import itertools
 import subprocess
 
 import pytest
 
-from harness import (CM_32, CM_80, GCM_128, GCM_256, Endpoint, encode_key, keygen, new_key,
+from harness import (CM_32, CM_80, GCM_128, GCM_256, Endpoint, Rtp, encode_key, keygen, new_key,
                      peer_path, wait_until)
+from harness.scripted_relay import EXTENSIONS, Vp8
 
 FRAMES = 50
 FRAME_BYTES = 320 * 240 * 3 // 2
@@ -84,6 +86,38 @@ def test_ffmpeg_through_endpoint_relay_and_endpoint(lab, video, driver):
     sent, received = alice.stop(), bob.stop()
     assert sent["sent_rtp"] == received["delivered_rtp"] > FRAMES
     assert sent["drops"] == received["drops"] == relay.drops() == {}
+
+
+def test_ffmpeg_decodes_the_temporal_layers_that_the_relay_leaves(lab, relay):
+    """ffmpeg gives up at a gap in VP8's picture ids, so the endpoint has to close them."""
+    keys = keygen(lab, "--adaptive", "alice=1111", "bob")
+    source, sink = lab.free_port(), lab.free_port()
+    options = *EXTENSIONS, "--codec", "96=vp8"
+    Endpoint(relay, keys, "alice").start("send", "--from", f"127.0.0.1:{source}", *options)
+    Endpoint(relay, keys, "bob", adaptive=None,
+             subscribe=[{"ssrc": 1111, "max_temporal_layer": 1}]).start(
+        "receive", "--to", f"127.0.0.1:{sink}", "--layers", 1111, *options)
+    film = lab.directory / "layered.ivf"
+    subprocess.run([*FFMPEG, "-f", "lavfi", "-i", "testsrc2=size=320x240", "-frames:v",
+                    str(2 * FRAMES), "-c:v", "libvpx", "-deadline", "realtime", "-b:v", "300k",
+                    "-error-resilient", "default", "-ts-parameters",
+                    "ts_number_layers=3:ts_target_bitrate=100,200,300:ts_layering_mode=3", film],
+                   check=True)
+    decoded = ffmpeg_receive(lab, "127.0.0.1", sink)
+    # ffmpeg's own packets do not name their temporal layer.
+    data, seqs = film.read_bytes()[32:], itertools.count()
+    with lab.network.hub.socket("127.0.0.1") as program:
+        for n in range(2 * FRAMES):
+            size = int.from_bytes(data[:4], "little")
+            frame, data = data[12:][:size], data[12 + size:]
+            for at in range(0, size, 1100):
+                payload = Vp8(n, n // 4, (0, 2, 1, 2)[n % 4], at == 0, frame[at:][:1100])
+                program.sendto(bytes(Rtp(1111, next(seqs), bytes(payload), timestamp=3600 * n,
+                                         marker=at + 1100 >= size)), ("127.0.0.1", source))
+    wait_until(lambda: decoded.exists() and decoded.stat().st_size >= FRAMES * FRAME_BYTES,
+               "the lower layers to be decoded")
+    whole = subprocess.check_output([*FFMPEG, "-i", film, *TO_RAW, "-"])
+    assert frame_hashes(decoded.read_bytes()) == frame_hashes(whole)[::2]
 
 
 def test_ffmpeg_on_aes_cm_to_gstreamer_on_gcm(lab, relay, video):
