@@ -18,7 +18,9 @@ static const struct {
     const char *settings;
 } roles[CALL_PEERS] = {
     {"a", "192.0.2.10:6000", {TH_AEAD_AES_128_GCM, TH_DOUBLE_AEAD_AES_128_GCM}, TEXT({
-        "overrides": [{"ssrc": 33, "payload_types": {"96": 100}, "first_seq": 65530,
+        "adaptive": true,
+        "overrides": [{"ssrc": 39, "rtx": {"ssrc": 105, "payload_types": {"96": 97}}},
+                      {"ssrc": 49, "payload_types": {"96": 100}, "first_seq": 65530,
                        "rtx": {"ssrc": 101, "payload_types": {"100": 101}}}]})},
     {"b", "[2001:db8::11]:6000", {TH_AES_CM_128_HMAC_SHA1_80, TH_DOUBLE_AEAD_AES_256_GCM}, TEXT({
         "cryptex": "on", "max_layer": 0, "extmap_allow_mixed": false,
@@ -26,7 +28,7 @@ static const struct {
                        "rtx": {"ssrc": 102, "payload_types": {"96": 97}},
                        "fec": {"ssrc": 103, "payload_type": 98, "block": 3}}]})},
     {"c", "192.0.2.12:6000", {TH_AES_CM_128_HMAC_SHA1_32, TH_DOUBLE_AEAD_AES_128_GCM}, TEXT({
-        "encrypted_extensions": [1, 20], "ekt": true, "roaming": true,
+        "encrypted_extensions": [1, 20], "ekt": true, "roaming": true, "adaptive": true,
         "overrides": [{"ssrc": 16, "marker": "set"},
                       {"ssrc": 17, "fec": {"ssrc": 104, "payload_type": 98, "block": 20}}]})},
     {"d", "192.0.2.13:6000", {TH_AEAD_AES_256_GCM, TH_DOUBLE_AEAD_AES_128_GCM}, TEXT({
@@ -39,12 +41,17 @@ static unsigned keys_made;
 
 static json_t *streams_of(const struct member *member)
 {
-    return json_pack("[{si ss} {si ss s{si} s{si s{si}} s{si si}} {si ss s{si}}]", "ssrc",
-                     call_ssrc(member, AUDIO), "kind", "audio", "ssrc", call_ssrc(member, VIDEO),
-                     "kind", "video", "simulcast", "layer", 0, "rtx", "ssrc",
-                     call_ssrc(member, VIDEO_RTX), "payload_types", "96", CALL_RTX_PT, "fec",
-                     "ssrc", call_ssrc(member, VIDEO_FEC), "payload_type", CALL_FEC_PT, "ssrc",
-                     call_ssrc(member, VIDEO_HIGH), "kind", "video", "simulcast", "layer", 1);
+    json_t *streams = json_pack(
+        "[{si ss} {si ss ss s{si} s{si s{si}} s{si si}} {si ss ss s{si}}]", "ssrc",
+        call_ssrc(member, AUDIO), "kind", "audio", "ssrc", call_ssrc(member, VIDEO), "kind",
+        "video", "codec", "vp8", "simulcast", "layer", 0, "rtx", "ssrc",
+        call_ssrc(member, VIDEO_RTX), "payload_types", "96", CALL_RTX_PT, "fec", "ssrc",
+        call_ssrc(member, VIDEO_FEC), "payload_type", CALL_FEC_PT, "ssrc",
+        call_ssrc(member, VIDEO_HIGH), "kind", "video", "codec", "vp9", "simulcast", "layer", 1);
+    for (size_t i = VIDEO; i <= VIDEO_HIGH && !th_suite_is_double(member->suite); i++)
+        json_object_set_new(json_object_get(json_array_get(streams, i), "simulcast"), "merged_ssrc",
+                            json_integer(call_ssrc(member, TRACKS) + 1));
+    return streams;
 }
 
 /* The ids differ by peer, so that headers are rewritten, in both forms. */
@@ -53,8 +60,8 @@ static json_t *extensions_of(const struct member *member)
     static const char *const ids[CALL_PEERS][4] = {
         {"1", "2", "3", "4"}, {"1", "2", "5", "3"}, {"1", "20", "3", "4"}, {"1", "2", "3", "4"}};
     const char *const *id = ids[member - members];
-    return json_pack("{ss ss ss ss}", id[0], TH_URI_AUDIO_LEVEL, id[1], TH_URI_FRAME_MARKING, id[2],
-                     TH_URI_TWCC, id[3], TH_URI_MID);
+    return json_pack("{ss ss ss ss ss}", "9", TH_URI_DEPENDENCY, id[0], TH_URI_AUDIO_LEVEL, id[1],
+                     TH_URI_FRAME_MARKING, id[2], TH_URI_TWCC, id[3], TH_URI_MID);
 }
 
 static void set_key(const struct member *member, const char *name, unsigned number)
@@ -200,6 +207,11 @@ void call_change(struct member *member, uint8_t change, uint8_t argument)
     case 9:
         th_registry_capture(rig.registry, ROOM, member->name, argument & 1 ? check_captured : NULL,
                             NULL, &rig.error);
+        break;
+    case 12:
+        /* Another relay cannot be adaptive. */
+        if (!json_object_get(member->json, "relay"))
+            toggle(member, "adaptive", json_true());
         break;
     case 13:
         toggle(member, "learn_ssrcs", json_integer(1 + argument % 3));

@@ -73,6 +73,8 @@ static void check_packet(const struct th_rtcp *packet, uint32_t ssrc)
     uint8_t buffer[2048];
     struct th_rtcp_writer writer = {.data = buffer, .size = sizeof(buffer)};
     struct th_xr_times times;
+    uint32_t rate = 0;
+    REQUIRE(!th_rtcp_remb(packet, &rate) || packet->type == TH_RTCP_PSFB);
     if (packet->type == TH_RTCP_SR || packet->type == TH_RTCP_RR) {
         check_report(packet, &writer);
     } else if (packet->type == TH_RTCP_SDES) {

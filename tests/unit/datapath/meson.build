@@ -16,6 +16,8 @@ staged = {
   'lifetime': [],
   'threads': [],
   'amplification': [],
+  'adaptive_nonces': [],
+  'keyframe_backoff': [],
   'model': files('model_control.c', 'model_packet.c', 'model_traffic.c'),
 }
 foreach name, more : staged

@@ -101,7 +101,10 @@ void stage_close(void)
 void stage_restart(bool crash)
 {
     const char *left = crash ? scratch_copy(state_dir) : state_dir;
+    /* A stop sends what the pacers hold, which a killed relay never does. */
+    int tx_room = atomic_exchange(&wire_faults.tx_room, crash ? 0 : wire_faults.tx_room);
     stop_registry();
+    wire_faults.tx_room = tx_room;
     if (crash)
         scratch_remove(state_dir);
     state_dir = left;

@@ -10,7 +10,7 @@
 #define RESENT_AT_ONCE 512
 #define RESENT_PER_SECOND 200
 #define RESENT_SHARE 4
-#define KEYFRAMES_PER_SECOND 2
+#define KEYFRAMES_IN_4_SECONDS 4 /* at 0, 0.5, 1 and 2 s */
 #define ANSWERS_PER_SECOND 5
 
 static struct party *speaker;
@@ -84,8 +84,8 @@ static bool write_keyframe_requests(struct th_rtcp_writer *writer, const struct 
 static void test_pli_and_fir(void)
 {
     pester(write_keyframe_requests);
-    CU_ASSERT_EQUAL(counted(TH_COUNT_KEYFRAME_REQUESTS), KEYFRAMES_PER_SECOND * SECONDS);
-    CU_ASSERT(speaker->rtcp <= (KEYFRAMES_PER_SECOND + 1) * SECONDS); /* and a report each second */
+    CU_ASSERT_EQUAL(counted(TH_COUNT_KEYFRAME_REQUESTS), KEYFRAMES_IN_4_SECONDS);
+    CU_ASSERT(speaker->rtcp <= KEYFRAMES_IN_4_SECONDS + SECONDS); /* and a report each second */
     stage_close();
 }
 
