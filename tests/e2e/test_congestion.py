@@ -92,3 +92,15 @@ def test_a_subscribers_feedback_shows_as_rate_and_loss(hop):
     assert shown == {"loss": pytest.approx(25 / 101, abs=0.001),
                      "received_bps": pytest.approx(75 * 8 * size, rel=0.01)}
     assert a.drain_rtcp() == []
+
+
+def test_the_received_rate_counts_each_packet_at_its_own_size(relay):
+    a, b = relay.pair(a={"extensions": {}}, b={"extensions": {"2": TRANSPORT_URI}})
+    for number in range(41):
+        a.send(a.packet(size=1100 if number % 2 else 100))
+    small = len(b.receive_many(41)[0].wire)
+    # A full link loses the large ones.
+    arrivals = [None if number % 2 else number / 40 for number in range(41)]
+    b.send_rtcp(rtcp.receiver_report(5), feedback.transport(5, 1111, 0, arrivals))
+    shown = wait_until(lambda: b.state().get("transport_feedback"), "the figures")
+    assert shown["received_bps"] == pytest.approx(20 * 8 * small, rel=0.01)

@@ -81,6 +81,7 @@ def compounds():
                           + bytes([1, 2, 3, 0, 4])),
         "extended": rtcp(207, 0, struct.pack("!BBHQBBHIII", 4, 0, 2, 1 << 40, 5, 0, 3,
                                              0x74776870, 1, 1)),
+        "remb": rtcp(206, 15, struct.pack("!I4sII", 0, b"REMB", 1 << 24 | 50_000, 17)),
         "bye": rtcp(203, 1, b""),
     }
 
@@ -281,7 +282,7 @@ def random_packet(rng):
 def random_step(rng):
     who = {"peer": rng.choice([0, 0, 0, 1, 2, 3]), "track": rng.choice([1, 1, 1, 1, 0, 2])}
     how = rng.choice([0] * 6 + [LOST, LOST, IN_BURST, IN_BURST, MOVED, NO_PRIVACY])
-    ssrc = rng.choice([17, 17, 17, 17, 16, 18, 33, 49, 65])
+    ssrc = rng.choice([17, 17, 17, 17, 16, 18, 33, 39, 49, 65])
     return rng.choices(*zip(
         (act(RTP | how, random_packet(rng), manner=rng.choice([0, 0, 0, LARGE]), **who), 20),
         (act(RTP | how, random_packet(rng) + FULL_EKT, manner=OWN_EKT, **who), 1),
@@ -292,7 +293,7 @@ def random_step(rng):
         (report(rng.choice(list(compounds())), peer=rng.randrange(4)), 5),
         (act(AGAIN | how, **who), 2),
         (wait(rng.choice([3, 50, 600, 2500, 11000])), 3),
-        (change(rng.choice([*range(10), 13, 14]), rng.randrange(4), rng.randrange(4)), 5),
+        (change(rng.choice([*range(10), 12, 13, 14]), rng.randrange(4), rng.randrange(4)), 5),
         (change(rng.randrange(16) << 4 | 15, ssrc, rng.randrange(4)), 5)))[0]
 
 

@@ -101,6 +101,12 @@ def fir(sender, media, number):
     return _feedback(FIR, sender, 0, struct.pack("!IB3x", media, number))
 
 
+def remb(sender, rate):
+    exponent = max(0, rate.bit_length() - 18)
+    return _feedback((PSFB, 15), sender, 0,
+                     struct.pack("!4sI", b"REMB", exponent << 18 | rate >> exponent))
+
+
 def transport(sender, media, base, arrivals):
     """`arrivals` are seconds, or None for a lost packet. Every chunk is a two-bit vector."""
     ticks = [round(time * 4000) for time in arrivals if time is not None]

@@ -118,6 +118,29 @@ static void reads_feedback(void)
     CU_ASSERT(!th_rtcp_next(&reader, &packet) && !reader.malformed);
 }
 
+static void reads_remb(void)
+{
+    static const struct {
+        const char *hex;
+        int64_t rate; /* -1 if it is no REMB */
+    } cases[] = {
+        {"8fce0005 11111111 00000000 52454d42 010ee360 22222222", 1514240},
+        {"8fce0004 11111111 00000000 52454d42 00000000", 0},
+        {"8fce0004 11111111 00000000 52454d42 00ffffff", UINT32_MAX},
+        {"8fce0003 11111111 00000000 52454d42", -1},
+        {"8fce0004 11111111 00000000 4c4e5446 010ee360", -1},
+        {PLI, -1},
+    };
+    for (size_t i = 0; i < UNIT_COUNT(cases); i++) {
+        struct packet bytes = from_hex(cases[i].hex);
+        struct th_rtcp_reader reader = th_rtcp_packets(bytes.data, bytes.len);
+        struct th_rtcp packet;
+        uint32_t rate = 0;
+        CU_ASSERT_FATAL(th_rtcp_next(&reader, &packet));
+        CU_ASSERT_EQUAL(th_rtcp_remb(&packet, &rate) ? rate : INT64_C(-1), cases[i].rate);
+    }
+}
+
 static void validates(void)
 {
     static const struct {
@@ -206,6 +229,7 @@ int main(void)
         UNIT_TEST(reads_reports),
         UNIT_TEST(reads_cnames_and_byes),
         UNIT_TEST(reads_feedback),
+        UNIT_TEST(reads_remb),
         UNIT_TEST(validates),
         UNIT_TEST(stays_inside_damaged_packets),
         CU_TEST_INFO_NULL,
