@@ -85,8 +85,9 @@ static void end_feedback(struct th_controller *controller, const struct th_estim
     const struct th_estimate *estimate = &controller->estimate;
     if (estimate->congested && !before->congested)
         controller->congested_at = now;
-    if (before->congested && !estimate->congested)
-        th_prober_stop(&controller->prober, false, now);
+    if (before->congested && !estimate->congested) {
+        th_prober_stop(&controller->prober, TH_PROBE_CONGESTED, now);
+    }
     steer_probe(controller, now);
     if (!before->rate || estimate->rate < th_percent(before->rate, 90) ||
         (estimate->congested && !before->congested) ||
@@ -173,8 +174,9 @@ static void measure_rates(struct th_controller *controller, uint64_t now)
         return;
     for (int kind = 0; kind < TH_TRAFFIC_KINDS; kind++) {
         int64_t rate = th_least(th_rate_of(controller->bytes[kind], passed), TH_RATE_MAX);
-        controller->rates[kind] +=
-            (rate - controller->rates[kind]) * th_least(passed, RATE_TIME) / RATE_TIME;
+        int64_t time =
+            kind == TH_TRAFFIC_REPAIR && rate > controller->rates[kind] ? 3 * RATE_TIME : RATE_TIME;
+        controller->rates[kind] += (rate - controller->rates[kind]) * th_least(passed, time) / time;
         controller->bytes[kind] = 0;
     }
     controller->measured_at = now;
@@ -240,7 +242,8 @@ static struct th_budget make_budget(const struct th_controller *controller, uint
     }
     /* A probe's result is worth the wait, since each step up costs the room a keyframe. */
     if (estimate->congested ||
-        (controller->prober.state != TH_PROBE_IDLE && uses_acks(controller, now)))
+        (controller->prober.state != TH_PROBE_IDLE && uses_acks(controller, now) &&
+         estimate->rate < th_percent(controller->prober.goal, TH_AMPLE_PERCENT + 3)))
         budget.raise = -1;
     return budget;
 }
@@ -256,7 +259,7 @@ static void plan_probe(struct th_controller *controller, const struct th_allocat
 
     if (!allocation->wanting) {
         if (prober->state != TH_PROBE_IDLE)
-            th_prober_stop(prober, true, now);
+            th_prober_stop(prober, TH_PROBE_REACHED, now);
     } else if (controller->estimate.rate && controller->estimate.rate < goal &&
                !controller->estimate.congested && th_prober_is_due(prober, shared, now) &&
                (shared || !estimator->queue.busy_since || !uses_acks(controller, now))) {
@@ -267,7 +270,7 @@ static void plan_probe(struct th_controller *controller, const struct th_allocat
         }
         th_prober_start(prober, &controller->estimate, controller->usage, goal, now);
         if (shared)
-            prober->bucket = 0;
+            prober->excess = prober->bucket;
     }
     steer_probe(controller, now);
 }

@@ -14,6 +14,7 @@ struct th_estimate {
     uint64_t
         limit_until; /* until then `rate` is all that the path has; later it has at least that */
     uint32_t rate;   /* 0 before any feedback */
+    uint64_t crowded_until;
     bool congested;
 };
 

@@ -1,7 +1,7 @@
 #include "congestion/estimator.h"
 
 /* A queue counts from here, above the noise. Keyframes and others' probes seldom keep more. */
-#define STANDING_DELAY TH_MSEC(50)
+#define STANDING_DELAY TH_MS(40)
 /* It must last this long at the receiver, whose stalls end with packets that come all at once. */
 #define STANDING_TIME TH_MSEC(400)
 #define STANDING_SAMPLES 4
@@ -129,7 +129,8 @@ static void follow_congestion(struct th_estimator *estimator, struct th_estimate
     /* Behind another flow's queue all that is sent arrives, however little. That is no limit. */
     if (overloaded ||
         (window.duration >= STANDING_TIME &&
-         (window.delivered > estimate->rate || recent.sent > th_percent(estimate->rate, 110))))
+         ((window.delivered > estimate->rate && !th_window_loses(&window, 1, QUEUE_LOSS_PERCENT)) ||
+          recent.sent > th_percent(estimate->rate, 110))))
         th_estimate_limit(estimate, window.delivered, now);
 
     int64_t added =
@@ -186,6 +187,10 @@ void th_estimator_read(struct th_estimator *estimator, struct th_estimate *estim
     }
     int64_t first = th_most(probed, estimator->recovered);
     int64_t rate = slot > first ? find_congestion(estimator, timeline, slot, first) : 0;
+    if (rate && now < estimate->crowded_until && estimator->patience++ < 24)
+        rate = 0;
+    if (!queue->busy_since)
+        estimator->patience = 0;
     if (rate) {
         th_estimate_limit(estimate, rate, now);
         estimate->congested = true;

@@ -21,6 +21,7 @@ struct th_estimator {
     uint8_t quiet;          /* slots in a row back at that base */
     int32_t own_delay;      /* the part of the queue that the estimate and our sending explain */
     uint8_t stuck;
+    uint8_t patience;
     uint8_t unexplained; /* slots in a row with a queue that they do not explain */
 };
 

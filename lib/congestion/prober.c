@@ -8,9 +8,9 @@
 #define CATCH_UP TH_MSEC(5)
 
 /* The longest wait leaves time to climb and to get a keyframe within ten seconds of a rise. */
-#define WAIT_MIN TH_MSEC(500)
-#define PERIOD TH_MSEC(5000)
-#define WAIT_MAX TH_MSEC(4000)
+#define WAIT_MIN TH_MS(500)
+#define PERIOD TH_MS(6000)
+#define WAIT_MAX TH_MS(4500)
 /* A probe ends when it has gained nothing for this long, and two lags of the feedback. */
 #define STALL_TIME TH_MSEC(1000)
 
@@ -25,6 +25,7 @@
 
 #define NEAR_RATE_MIN 25000
 
+#define BUCKET_MAX 12000
 #define LEVEL_SLOTS 3
 #define FULL_SLOTS 3
 #define DRAIN_SLOTS_MAX 24
@@ -56,17 +57,15 @@ uint64_t th_prober_time(const struct th_prober *prober)
 
 bool th_prober_is_due(const struct th_prober *prober, bool shared, uint64_t now)
 {
-    int64_t took = (int64_t)(prober->changed_at - prober->started_at);
-    uint64_t wait =
-        th_least(WAIT_MIN << prober->failures, th_clamp(PERIOD - took, WAIT_MAX / 2, WAIT_MAX))
-        << shared;
     return prober->state == TH_PROBE_IDLE && prober->budget_until <= now + BUDGET_TIME / 2 &&
-           (!prober->changed_at || now >= prober->changed_at + wait);
+           now >= prober->changed_at + ((uint64_t)prober->wait << shared);
 }
 
 void th_prober_start(struct th_prober *prober, const struct th_estimate *estimate, int64_t usage,
                      int64_t goal, uint64_t now)
 {
+    if (!prober->started_at)
+        prober->bucket = TH_BURST_BYTES;
     prober->state = TH_PROBE_SENDING;
     prober->changed_at = prober->gained_at = prober->paid_until = now;
     prober->first_slot = (int64_t)(now / TH_SLOT);
@@ -74,8 +73,7 @@ void th_prober_start(struct th_prober *prober, const struct th_estimate *estimat
     prober->busy_since = 0;
     prober->excess = 0;
     prober->started_at = now;
-    if (!prober->failures)
-        prober->bucket = TH_BURST_BYTES;
+    prober->alarms = 0;
     prober->goal = th_least(goal, TH_RATE_MAX);
     prober->usage = th_least(usage, TH_RATE_MAX);
     prober->before = th_estimate_is_limit(estimate, now) ? estimate->rate : 0;
@@ -92,10 +90,22 @@ static void stop_sending(struct th_prober *prober, enum th_probe_state state, ui
     prober->changed_at = now;
 }
 
-void th_prober_stop(struct th_prober *prober, bool found_room, uint64_t now)
+void th_prober_stop(struct th_prober *prober, enum th_probe_outcome outcome, uint64_t now)
 {
     stop_sending(prober, TH_PROBE_IDLE, now);
-    prober->failures = found_room ? 0 : th_least(prober->failures + 1, 8);
+    int64_t chance = (int64_t)((now + prober->level) * UINT64_C(0x9e3779b97f4a7c15) >> 54);
+    int64_t took = (int64_t)(now - prober->started_at);
+    int64_t shortest = TH_MS(300), longest = TH_MS(600);
+    if (outcome == TH_PROBE_CHANGED) {
+        longest = TH_MS(2500);
+    } else if (outcome == TH_PROBE_CONGESTED) {
+        shortest = TH_MS(1500);
+        longest = TH_MS(3500);
+    } else if (outcome == TH_PROBE_SAME) {
+        longest = th_clamp(PERIOD - took, WAIT_MAX / 2, WAIT_MAX);
+        shortest = longest * 2 / 3;
+    }
+    prober->wait = shortest + (longest - shortest) * chance / 1024;
 }
 
 /* The path was full at this rate. Only congestion takes the estimate below what is in use. */
@@ -104,9 +114,8 @@ static void conclude(struct th_prober *prober, struct th_estimate *estimate, int
 {
     int64_t before = prober->before;
     bool agrees = rate > th_percent(before, 90) && rate < th_percent(before, 110);
-    prober->bucket = agrees
-                         ? th_least((prober->bucket + prober->excess * 3 / 2) / 2, TH_BURST_BYTES)
-                         : TH_BURST_BYTES;
+    if (agrees)
+        prober->bucket = th_least((prober->bucket + prober->excess * 2) / 2, BUCKET_MAX);
     if (rate)
         th_estimate_limit(estimate,
                           th_most(agrees ? (rate + before) / 2
@@ -115,7 +124,7 @@ static void conclude(struct th_prober *prober, struct th_estimate *estimate, int
                                       : rate,
                                   prober->usage),
                           now);
-    th_prober_stop(prober, !agrees && rate > before, now);
+    th_prober_stop(prober, agrees ? TH_PROBE_SAME : TH_PROBE_CHANGED, now);
 }
 
 void th_prober_carried(struct th_prober *prober, int64_t rate, uint64_t now)
@@ -137,10 +146,27 @@ void th_prober_read(struct th_prober *prober, struct th_estimate *estimate,
      * So the rate over the queue's whole life is what they leave free.
      */
     if (prober->state == TH_PROBE_DRAINING) {
-        if (!queue->busy_since || slot - prober->busy_since >= DRAIN_SLOTS_MAX ||
-            slot >= prober->last_slot + DRAIN_SLOTS_MAX / 4) {
+        if (!queue->busy_since || slot >= prober->last_slot + 16) {
             struct th_window window = th_timeline_window(timeline, prober->busy_since, slot - 1);
-            conclude(prober, estimate, window.duration >= TH_MSEC(200) ? window.delivered : 0, now);
+            if (window.duration >= TH_MS(200)) {
+                {
+                    struct th_window grew = th_timeline_window(
+                        timeline, prober->busy_since - 2, th_least(prober->last_slot - 2, slot));
+                    int64_t rate = window.delivered;
+                    if (grew.sent > th_percent(rate, 110) &&
+                        (grew.sent - grew.delivered) * 4 < grew.sent - rate) {
+                        rate = grew.delivered;
+                        estimate->crowded_until = now + TH_MS(10000);
+                    }
+                    conclude(prober, estimate, rate, now);
+                }
+            } else if (prober->alarms++ < 2) {
+                prober->state = TH_PROBE_SENDING;
+                prober->last_slot = INT64_MAX;
+                prober->first_slot = (int64_t)(now / TH_SLOT);
+                prober->gained_at = now;
+            } else
+                th_prober_stop(prober, TH_PROBE_CHANGED, now);
         }
         return;
     }
@@ -175,10 +201,10 @@ static int64_t rate_ahead(const struct th_prober *prober, int64_t lag)
     int64_t near =
         th_clamp(100 + 100 * RISKED_DELAY / th_most(lag, 1), NEAR_PERCENT_MIN, NEAR_PERCENT_MAX);
     int64_t ahead = th_percent(level, ABOVE_PERCENT);
-    if (prober->excess > prober->bucket + limit * TH_MSEC(40) / 8000000)
+    if (prober->excess > prober->bucket + limit * TH_MS(50) / 8000000)
         return level > 2 * limit ? th_percent(level, FIRST_PERCENT) : ahead;
     return th_least(th_percent(level, BELOW_PERCENT),
-                    th_most(th_percent(limit, near), limit + NEAR_RATE_MIN));
+                    th_most(th_percent(limit, near), limit + NEAR_RATE_MIN) + prober->excess * 4);
 }
 
 void th_prober_steer(struct th_prober *prober, const struct th_estimate *estimate, int64_t lag,
@@ -189,11 +215,11 @@ void th_prober_steer(struct th_prober *prober, const struct th_estimate *estimat
     uint64_t since = prober->state == TH_PROBE_SENDING ? prober->gained_at : prober->changed_at;
     if (estimate->congested || now >= since + STALL_TIME + 2 * lag) {
         th_prober_stop(prober,
-                       !estimate->congested && prober->before &&
-                           estimate->rate > th_percent(prober->before, 110),
+                       estimate->rate > th_percent(prober->before, 110) ? TH_PROBE_CHANGED
+                                                                        : TH_PROBE_SAME,
                        now);
     } else if (estimate->rate >= prober->goal) {
-        th_prober_stop(prober, true, now);
+        th_prober_stop(prober, TH_PROBE_REACHED, now);
     } else {
         /* The estimator doubts a burst's worth of each window, so the probe sends that too. */
         int64_t enough =

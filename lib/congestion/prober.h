@@ -12,6 +12,13 @@ enum th_probe_state {
     TH_PROBE_DRAINING, /* the path is full, and the queue's whole life will give its rate */
 };
 
+enum th_probe_outcome {
+    TH_PROBE_REACHED,
+    TH_PROBE_CHANGED,
+    TH_PROBE_SAME,
+    TH_PROBE_CONGESTED,
+};
+
 /* Valid when zeroed. */
 struct th_prober {
     uint64_t paid_until;    /* when all that was sent would have left at the probe's rate */
@@ -30,8 +37,9 @@ struct th_prober {
     uint32_t before; /* the estimate before it, if that was a limit */
     int32_t excess;  /* bytes that have passed above that limit with no queue */
     int32_t bucket;  /* how many may do so although the limit stands */
+    uint8_t alarms;
     uint8_t state;
-    uint8_t failures; /* in a row */
+    uint32_t wait; /* in a row */
 };
 
 void th_prober_pay(struct th_prober *prober, size_t size, bool padding, uint64_t now);
@@ -49,7 +57,7 @@ bool th_prober_is_due(const struct th_prober *prober, bool shared, uint64_t now)
 void th_prober_start(struct th_prober *prober, const struct th_estimate *estimate, int64_t usage,
                      int64_t goal, uint64_t now);
 /* Ends any probe. The next waits longer after each that found no room. */
-void th_prober_stop(struct th_prober *prober, bool found_room, uint64_t now);
+void th_prober_stop(struct th_prober *prober, enum th_probe_outcome outcome, uint64_t now);
 
 /* Takes each slot after the estimator has. */
 void th_prober_read(struct th_prober *prober, struct th_estimate *estimate,

@@ -3,16 +3,17 @@
 /* The base creeps up by 1,000 parts in a million, which is more than two clocks drift apart. */
 #define DRIFT_PER_SLOT (TH_SLOT / 1000)
 /* Wireless links and busy receivers add this much with no queue at all. */
-#define NOISE_MIN TH_MSEC(10)
+#define NOISE_MIN TH_MS(20)
 /* One stall of the receiver must not hide a queue for long. */
 #define JITTER_STEP_MAX TH_MSEC(40)
 #define JITTER_SLOTS 32
 
 void th_queue_read(struct th_queue *queue, const struct th_slot *slot, int64_t number)
 {
-    if (!queue->slot)
+    if (!queue->slot) {
         queue->base = slot->delay;
-    else
+        queue->jitter = TH_MS(10);
+    } else
         queue->base += th_least(number - queue->slot, 1000) * DRIFT_PER_SLOT;
     queue->slot = number;
 
@@ -36,7 +37,7 @@ void th_queue_read(struct th_queue *queue, const struct th_slot *slot, int64_t n
 
 int64_t th_queue_noise(const struct th_queue *queue)
 {
-    return NOISE_MIN + 2 * queue->jitter;
+    return NOISE_MIN + queue->jitter * 3 / 2;
 }
 
 bool th_queue_is_busy(const struct th_queue *queue, uint32_t delay)
