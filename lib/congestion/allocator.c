@@ -49,7 +49,7 @@ static int64_t limit_to_raise(const struct choice *choice, const struct th_ladde
         return choice->budget->raise;
     if (held >= HOLD_TIME && history->failures <= FAILURES_EXCUSED)
         return th_percent(choice->budget->raise, TH_AMPLE_PERCENT);
-    return -1;
+    return TH_NO_ROOM;
 }
 
 /* Gives the ladder that step in place of the one below, if there is room. */
@@ -120,6 +120,7 @@ struct th_allocation th_allocate(struct th_ladder *ladders, size_t count,
     for (size_t i = 0; i < count; i++) {
         change(&ladders[i], steps[i], now);
         allocation.demand += rate_at(&ladders[i], ladders[i].count - 1);
+        allocation.sending |= steps[i] != TH_STEP_PAUSED;
         allocation.wanting |= steps[i] < ladders[i].count - 1;
     }
     return allocation;

@@ -27,6 +27,9 @@ struct th_ladder {
     struct th_ladder_history *history;
 };
 
+#define TH_NO_ROOM (-1)
+#define TH_ALL_ROOM (INT64_C(1) << 48)
+
 /* What all videos together may take. The gaps between these keep the choice from flapping. */
 struct th_budget {
     int64_t raise; /* with a step up */
@@ -38,6 +41,7 @@ struct th_budget {
 struct th_allocation {
     int64_t rate;   /* of the chosen steps */
     int64_t demand; /* of the best steps */
+    bool sending;   /* some video is not paused */
     bool wanting;   /* some video is below its best step */
 };
 

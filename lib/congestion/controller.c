@@ -5,32 +5,24 @@
 /* A peer that has given no feedback by then is sent everything. */
 #define FIRST_FEEDBACK_WAIT TH_MSEC(1500)
 #define ALLOCATION_INTERVAL TH_MSEC(200)
-#define RATE_TIME TH_MSEC(1000)
 
-/* A step that needs 85% of the path must be taken although the estimate is a few percent low. */
-#define RAISE_PERCENT 91
-/* A keyframe lifts a measured rate for a while, and congestion will tell if it is more than that.
- */
-#define KEEP_PERCENT 115
-/* In congestion, what is left over drains the queue in this time. */
-#define DRAIN_TIME TH_MSEC(2000)
-#define DRAIN_PERCENT_MIN 70
-/* Another flow's burst passes within this time, so no video is paused sooner. */
-#define PAUSE_WAIT TH_MSEC(700)
-
-/* Feedback has stopped after this long, and the estimate then halves at every further step. */
+/* Feedback has stopped when it is this late, and the estimate then halves at every further step. */
 #define ACK_SILENCE TH_MSEC(1000)
 #define REPORT_SILENCE TH_MSEC(3000)
 #define SILENCE_STEP TH_MSEC(500)
 /* Fewer may all have been lost, which no feedback reports until another arrives. */
 #define SILENCE_PACKETS 8
+/* Other feedback counts once transport-wide feedback has stayed away for this long. */
 #define ACKS_LIFE TH_MSEC(3000)
 #define LAG_MAX TH_MSEC(2000)
+/* Receivers send transport-wide feedback at least every 250 ms. */
+#define MESSAGE_SLOTS 4
+#define REPORT_INTERVAL TH_MSEC(1000)
 
 void th_controller_sent(struct th_controller *controller, enum th_traffic traffic, size_t size,
                         uint64_t now)
 {
-    controller->bytes[traffic] += size;
+    controller->spending.bytes[traffic] += size;
     th_timeline_sent(&controller->timeline, size, now);
     th_prober_sent(&controller->prober, size, traffic == TH_TRAFFIC_PROBE, now);
     /* Padding fills the gaps that video leaves, and must not hold it back. */
@@ -40,64 +32,61 @@ void th_controller_sent(struct th_controller *controller, enum th_traffic traffi
         controller->unanswered_since = now;
 }
 
-static bool uses_acks(const struct th_controller *controller, uint64_t now)
+/* Whether the last feedback that counted was transport-wide. */
+static bool uses_acks(const struct th_controller *controller)
 {
-    uint64_t other =
-        th_most((int64_t)controller->fallback.remb_at, (int64_t)controller->fallback.report_at);
-    return controller->acked_at &&
-           (now < controller->acked_at + ACKS_LIFE || other < controller->acked_at);
+    return controller->acked_at && controller->acked_at == controller->heard_at;
 }
 
-static int64_t feedback_lag(const struct th_controller *controller, uint64_t now)
+static int64_t feedback_lag(const struct th_controller *controller)
 {
-    if (uses_acks(controller, now))
+    if (uses_acks(controller))
         return controller->lag;
-    return th_most(controller->fallback.interval, TH_MSEC(1000)) + controller->fallback.rtt;
+    return th_most(controller->fallback.interval, REPORT_INTERVAL) + controller->fallback.rtt;
 }
 
 static void steer_probe(struct th_controller *controller, uint64_t now)
 {
-    const struct th_queue *queue = &controller->estimator.queue;
-    const struct th_slot *last =
-        th_timeline_slot(&controller->timeline, controller->timeline.acked);
-    bool acks = uses_acks(controller, now);
-    bool hold = acks && last->received && th_queue_is_busy(queue, last->delay);
-    th_prober_steer(&controller->prober, &controller->estimate, feedback_lag(controller, now), hold,
-                    acks ? TH_RATE_MAX : th_fallback_ceiling(&controller->fallback, now), now);
-    if (controller->prober.state == TH_PROBE_IDLE)
-        controller->estimator.queue.ignored = 0;
+    th_prober_steer(
+        &controller->prober, &controller->estimator, &controller->timeline,
+        feedback_lag(controller),
+        uses_acks(controller) ? TH_RATE_MAX : th_fallback_ceiling(&controller->fallback, now), now);
 }
 
-/* Returns the estimate as it was, for end_feedback. */
-static struct th_estimate begin_feedback(struct th_controller *controller, uint64_t now)
+/* What stood before a feedback message. */
+struct before {
+    uint32_t rate;
+    bool congested;
+    bool probing;
+};
+
+static struct before begin_feedback(struct th_controller *controller, uint64_t now)
 {
-    struct th_estimate before = controller->estimate;
+    struct th_estimate *estimate = &controller->estimator.estimate;
+    struct before before = {estimate->rate, estimate->congested,
+                            controller->prober.state != TH_PROBE_IDLE};
+    estimate->rate = estimate->rate ?: FIRST_RATE;
     th_timeline_advance(&controller->timeline, now);
+    controller->heard_at = now;
     controller->unanswered = 0;
-    if (!before.rate)
-        controller->estimate.rate = FIRST_RATE;
+    controller->retried = false;
     return before;
 }
 
-static void end_feedback(struct th_controller *controller, const struct th_estimate *before,
-                         bool was_probing, uint64_t now)
+static void end_feedback(struct th_controller *controller, struct before before, uint64_t now)
 {
-    const struct th_estimate *estimate = &controller->estimate;
-    if (estimate->congested && !before->congested)
-        controller->congested_at = now;
-    if (before->congested && !estimate->congested) {
-        th_prober_stop(&controller->prober, TH_PROBE_CONGESTED, now);
-    }
+    const struct th_estimate *estimate = &controller->estimator.estimate;
+    if (before.congested && !estimate->congested)
+        th_prober_stop(&controller->prober, &controller->estimator, TH_PROBE_CONGESTED, now);
     steer_probe(controller, now);
-    if (!before->rate || estimate->rate < th_percent(before->rate, 90) ||
-        (estimate->congested && !before->congested) ||
-        (was_probing && controller->prober.state == TH_PROBE_IDLE))
+    if (!before.rate || estimate->rate < th_percent(before.rate, 90) ||
+        (estimate->congested && !before.congested) ||
+        (before.probing && controller->prober.state == TH_PROBE_IDLE))
         controller->allocation_time = now;
 }
 
-void th_controller_ack(struct th_controller *controller, const struct th_ack *ack, uint64_t now)
+void th_controller_ack(struct th_controller *controller, const struct th_ack *ack)
 {
-    (void)now;
     controller->has_acks |= th_timeline_ack(&controller->timeline, ack);
 }
 
@@ -107,59 +96,79 @@ void th_controller_acks_end(struct th_controller *controller, uint64_t now)
     if (!controller->has_acks)
         return;
     controller->has_acks = false;
-    bool was_probing = controller->prober.state != TH_PROBE_IDLE;
-    struct th_estimate before = begin_feedback(controller, now);
+    struct before before = begin_feedback(controller, now);
 
     /* The oldest packet of a message has waited for it the longest. */
     int64_t first = th_most(controller->read + 1, timeline->newest - TH_SLOTS + 1);
-    int64_t lag =
-        th_clamp((int64_t)now - th_most(first, timeline->acked - 4) * TH_SLOT, 0, LAG_MAX);
+    int64_t oldest = th_most(first, timeline->acked - MESSAGE_SLOTS) * TH_SLOT;
+    int64_t lag = th_clamp((int64_t)now - oldest, 0, LAG_MAX);
     controller->lag = controller->acked_at ? controller->lag + (lag - controller->lag) / 8 : lag;
     controller->acked_at = now;
 
     for (int64_t slot = first; slot < timeline->acked; slot++) {
-        th_estimator_read(&controller->estimator, &controller->estimate, timeline, slot,
-                          controller->prober.last_slot, now);
-        th_prober_read(&controller->prober, &controller->estimate, &controller->estimator.queue,
-                       timeline, slot, now);
+        th_estimator_read(&controller->estimator, timeline, slot, controller->prober.last_slot,
+                          now);
+        th_prober_read(&controller->prober, &controller->estimator, timeline, slot, now);
         controller->read = slot;
     }
-    end_feedback(controller, &before, was_probing, now);
+    end_feedback(controller, before, now);
 }
 
-static bool has_acks_lately(const struct th_controller *controller, uint64_t now)
+static void heed(struct th_controller *controller, struct th_verdict verdict, uint64_t now)
 {
-    return controller->acked_at && now < controller->acked_at + ACKS_LIFE;
+    struct th_estimator *estimator = &controller->estimator;
+    struct th_estimate *estimate = &estimator->estimate;
+    struct th_prober *prober = &controller->prober;
+    bool has_remb = th_fallback_ceiling(&controller->fallback, now) < TH_RATE_MAX;
+    estimator->queue = (struct th_queue){0};
+    estimator->own_delay = 0;
+
+    if (verdict.finding == TH_FOUND_CLEAR) {
+        estimate->congested = false;
+        th_estimate_carried(estimate, verdict.proven);
+        th_prober_carried(prober, verdict.rate, now);
+    } else if (verdict.finding == TH_FOUND_CAPPED) {
+        estimate->congested = false;
+        th_estimate_limit(estimate, verdict.rate, now);
+    } else if (verdict.finding != TH_FOUND_NOTHING && prober->state != TH_PROBE_IDLE) {
+        /* Ending the probe may be enough, and the next report will tell if it is not. */
+        th_estimate_limit(estimate, th_most(verdict.rate, controller->usage), now);
+        th_prober_stop(prober, estimator, has_remb ? TH_PROBE_SAME : TH_PROBE_COSTLY, now);
+    } else if (verdict.finding == TH_FOUND_CONGESTED) {
+        th_estimate_congest(estimate, verdict.rate, now);
+    }
+}
+
+static bool heeds_fallback(const struct th_controller *controller, uint64_t now)
+{
+    return !controller->acked_at || now >= controller->acked_at + ACKS_LIFE;
 }
 
 void th_controller_remb(struct th_controller *controller, uint64_t rate, uint64_t now)
 {
-    if (has_acks_lately(controller, now))
+    if (!heeds_fallback(controller, now))
         return;
-    bool was_probing = controller->prober.state != TH_PROBE_IDLE;
-    struct th_estimate before = begin_feedback(controller, now);
-    int64_t carried = th_fallback_remb(&controller->fallback, &controller->estimate,
-                                       &controller->timeline, rate, now);
-    th_prober_carried(&controller->prober, carried, now);
-    end_feedback(controller, &before, was_probing, now);
+    struct before before = begin_feedback(controller, now);
+    heed(controller, th_fallback_remb(&controller->fallback, &controller->timeline, rate, now),
+         now);
+    end_feedback(controller, before, now);
 }
 
 void th_controller_report(struct th_controller *controller, uint8_t fraction_lost, uint32_t rtt,
                           uint64_t now)
 {
-    if (has_acks_lately(controller, now))
+    if (!heeds_fallback(controller, now))
         return;
-    bool was_probing = controller->prober.state != TH_PROBE_IDLE;
-    struct th_estimate before = begin_feedback(controller, now);
-    int64_t carried = th_fallback_report(&controller->fallback, &controller->estimate,
-                                         &controller->timeline, fraction_lost, rtt, now);
-    th_prober_carried(&controller->prober, carried, now);
-    end_feedback(controller, &before, was_probing, now);
+    struct before before = begin_feedback(controller, now);
+    heed(controller,
+         th_fallback_report(&controller->fallback, &controller->timeline, fraction_lost, rtt, now),
+         now);
+    end_feedback(controller, before, now);
 }
 
 uint32_t th_controller_estimate(const struct th_controller *controller)
 {
-    return controller->estimate.rate;
+    return controller->estimator.estimate.rate;
 }
 
 uint64_t th_controller_allocation_time(const struct th_controller *controller)
@@ -167,128 +176,74 @@ uint64_t th_controller_allocation_time(const struct th_controller *controller)
     return controller->allocation_time;
 }
 
-static void measure_rates(struct th_controller *controller, uint64_t now)
-{
-    int64_t passed = (int64_t)(now - controller->measured_at);
-    if (passed < ALLOCATION_INTERVAL / 2)
-        return;
-    for (int kind = 0; kind < TH_TRAFFIC_KINDS; kind++) {
-        int64_t rate = th_least(th_rate_of(controller->bytes[kind], passed), TH_RATE_MAX);
-        int64_t time =
-            kind == TH_TRAFFIC_REPAIR && rate > controller->rates[kind] ? 3 * RATE_TIME : RATE_TIME;
-        controller->rates[kind] += (rate - controller->rates[kind]) * th_least(passed, time) / time;
-        controller->bytes[kind] = 0;
-    }
-    controller->measured_at = now;
-}
-
 static void heed_silence(struct th_controller *controller, uint64_t now)
 {
-    struct th_estimate *estimate = &controller->estimate;
-    int64_t lag = feedback_lag(controller, now);
-    int64_t patience = uses_acks(controller, now) ? ACK_SILENCE + lag : REPORT_SILENCE + 2 * lag;
-    if (!estimate->rate || controller->unanswered < SILENCE_PACKETS ||
-        now < controller->unanswered_since + patience)
+    struct th_estimate *estimate = &controller->estimator.estimate;
+    int64_t lag = feedback_lag(controller);
+    int64_t patience = uses_acks(controller) ? ACK_SILENCE + lag : REPORT_SILENCE + 2 * lag;
+    if (!estimate->rate || now < controller->heard_at + patience)
         return;
-    if (!estimate->congested)
-        controller->congested_at = now;
-    th_estimate_limit(estimate, th_least(estimate->rate, controller->usage) / 2, now);
-    estimate->congested = true;
-    controller->unanswered_since = now - patience + SILENCE_STEP;
-}
 
-/* Repairs grow with what they repair. This is their share of that, in 1/1024. */
-static int64_t repair_share(const struct th_controller *controller)
-{
-    const uint32_t *rates = controller->rates;
-    int64_t media = (int64_t)rates[TH_TRAFFIC_FIXED] + rates[TH_TRAFFIC_VIDEO];
-    return th_least(INT64_C(1024) * rates[TH_TRAFFIC_REPAIR] / th_most(media, 1), 1024);
-}
-
-static int64_t video_within(const struct th_controller *controller, int64_t percent)
-{
-    return th_percent(controller->estimate.rate, percent) * 1024 /
-               (1024 + repair_share(controller)) -
-           controller->rates[TH_TRAFFIC_FIXED];
-}
-
-static int64_t total_with(const struct th_controller *controller, int64_t video)
-{
-    int64_t media = video + controller->rates[TH_TRAFFIC_FIXED];
-    return th_least(media * (1024 + repair_share(controller)) / 1024, TH_RATE_MAX);
+    if (controller->sends_video) {
+        if (controller->unanswered >= SILENCE_PACKETS &&
+            now >= controller->unanswered_since + patience) {
+            th_estimate_congest(estimate, th_least(estimate->rate, controller->usage) / 2, now);
+            controller->unanswered_since = now - patience + SILENCE_STEP;
+            controller->retried = true;
+        }
+        return;
+    }
+    /* A peer that is sent nothing has nothing to report, so no feedback will end the congestion. */
+    estimate->congested = false;
+    controller->estimator.queue.busy_since = 0;
+    controller->unanswered = 0;
+    /* Nor does it report on padding, so only video can show whether there is room again. */
+    if (!uses_acks(controller) && !controller->retried) {
+        controller->retried = true;
+        *estimate = (struct th_estimate){.rate = th_most(estimate->rate, FIRST_RATE)};
+    }
 }
 
 static struct th_budget make_budget(const struct th_controller *controller, uint64_t now)
 {
-    const struct th_estimate *estimate = &controller->estimate;
-    if (!estimate->rate)
-        return (struct th_budget){
-            .raise = now < controller->started_at + FIRST_FEEDBACK_WAIT ? -1 : INT64_MAX / 100};
-
-    struct th_budget budget = {
-        .raise = video_within(controller, RAISE_PERCENT),
-        .keep = video_within(controller, KEEP_PERCENT),
-        .firm = th_estimate_is_limit(estimate, now),
-    };
-    budget.pause = budget.keep;
-    if (estimate->congested) {
-        int64_t drain = 100 - 100 * (int64_t)controller->estimator.own_delay / DRAIN_TIME;
-        budget.keep = video_within(controller, th_clamp(drain, DRAIN_PERCENT_MIN, 87));
-        budget.pause =
-            now < controller->congested_at + PAUSE_WAIT
-                ? video_within(controller, 150)
-                : video_within(controller,
-                               th_estimator_is_shared(&controller->estimator) ? 120 : 97);
+    const struct th_estimate *estimate = &controller->estimator.estimate;
+    const struct th_prober *prober = &controller->prober;
+    if (!estimate->rate) {
+        bool waits = now < controller->started_at + FIRST_FEEDBACK_WAIT;
+        return (struct th_budget){.raise = waits ? TH_NO_ROOM : TH_ALL_ROOM};
     }
-    /* A probe's result is worth the wait, since each step up costs the room a keyframe. */
-    if (estimate->congested ||
-        (controller->prober.state != TH_PROBE_IDLE && uses_acks(controller, now) &&
-         estimate->rate < th_percent(controller->prober.goal, TH_AMPLE_PERCENT + 3)))
-        budget.raise = -1;
+    struct th_budget budget = th_budget_make(&controller->spending, &controller->estimator, now);
+    /* Each step up costs the room a keyframe, so none is taken that a probe may soon outdo. */
+    if (prober->state != TH_PROBE_IDLE && uses_acks(controller) &&
+        estimate->rate < th_percent(prober->goal, TH_AMPLE_PERCENT))
+        budget.raise = TH_NO_ROOM;
     return budget;
-}
-
-static void plan_probe(struct th_controller *controller, const struct th_allocation *allocation,
-                       uint64_t now)
-{
-    struct th_prober *prober = &controller->prober;
-    struct th_estimator *estimator = &controller->estimator;
-    int64_t goal =
-        total_with(controller, allocation->demand) * 100 / RAISE_PERCENT * 100 / TH_AMPLE_PERCENT;
-    bool shared = th_estimator_is_shared(estimator);
-
-    if (!allocation->wanting) {
-        if (prober->state != TH_PROBE_IDLE)
-            th_prober_stop(prober, TH_PROBE_REACHED, now);
-    } else if (controller->estimate.rate && controller->estimate.rate < goal &&
-               !controller->estimate.congested && th_prober_is_due(prober, shared, now) &&
-               (shared || !estimator->queue.busy_since || !uses_acks(controller, now))) {
-        if (shared) {
-            estimator->queue.ignored =
-                estimator->queue.delay + th_most(controller->lag / 4, TH_MSEC(80));
-            estimator->queue.busy_since = 0;
-        }
-        th_prober_start(prober, &controller->estimate, controller->usage, goal, now);
-        if (shared)
-            prober->excess = prober->bucket;
-    }
-    steer_probe(controller, now);
 }
 
 void th_controller_allocate(struct th_controller *controller, struct th_ladder *ladders,
                             size_t count, uint64_t now)
 {
+    struct th_estimator *estimator = &controller->estimator;
     if (!controller->started_at && count)
         controller->started_at = now;
-    measure_rates(controller, now);
+    th_spending_measure(&controller->spending, now);
     heed_silence(controller, now);
 
     struct th_budget budget = make_budget(controller, now);
     struct th_allocation allocation = th_allocate(ladders, count, &budget, now);
-    controller->usage = total_with(controller, allocation.rate);
-    th_pacer_set(&controller->pacer, &controller->estimate, controller->usage, now);
-    plan_probe(controller, &allocation, now);
+    controller->usage = th_spending_total(&controller->spending, allocation.rate);
+    controller->sends_video = allocation.sending;
     controller->allocation_time = now + ALLOCATION_INTERVAL;
+    th_pacer_set(&controller->pacer, &estimator->estimate, controller->usage, now);
+
+    int64_t goal =
+        th_spending_need(&controller->spending, allocation.demand) * 100 / TH_AMPLE_PERCENT;
+    if (!allocation.wanting && controller->prober.state != TH_PROBE_IDLE)
+        th_prober_stop(&controller->prober, estimator, TH_PROBE_REACHED, now);
+    if (allocation.wanting && estimator->estimate.rate && estimator->estimate.rate < goal)
+        th_prober_start(&controller->prober, estimator, controller->usage, goal,
+                        feedback_lag(controller), now);
+    steer_probe(controller, now);
 }
 
 uint64_t th_controller_send_time(const struct th_controller *controller, size_t queued,
@@ -302,8 +257,7 @@ bool th_controller_may_repair(const struct th_controller *controller, size_t siz
     return th_pacer_may_repair(&controller->pacer, size, now);
 }
 
-uint64_t th_controller_probe_time(const struct th_controller *controller, uint64_t now)
+uint64_t th_controller_probe_time(const struct th_controller *controller)
 {
-    (void)now;
     return th_prober_time(&controller->prober);
 }

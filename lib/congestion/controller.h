@@ -5,41 +5,32 @@
  */
 #pragma once
 
-#include "congestion/allocator.h"
+#include "congestion/budget.h"
 #include "congestion/fallback.h"
 #include "congestion/pacer.h"
 #include "congestion/prober.h"
 
-enum th_traffic {
-    TH_TRAFFIC_FIXED, /* audio, RTCP and all else that is never held back */
-    TH_TRAFFIC_VIDEO,
-    TH_TRAFFIC_REPAIR, /* retransmissions and FEC */
-    TH_TRAFFIC_PROBE,
-    TH_TRAFFIC_KINDS,
-};
-
 /* Valid when zeroed. What each packet touches comes first. */
 struct th_controller {
     struct th_pacer pacer;
-    uint32_t bytes[TH_TRAFFIC_KINDS]; /* since the rates were last measured */
-    uint64_t unanswered_since;        /* the first video or probe since the last feedback */
-    uint32_t unanswered;              /* how many there were */
-    uint32_t lag;                     /* from sending a packet to its feedback */
+    uint64_t unanswered_since; /* the first video or probe since the last feedback */
+    uint32_t unanswered;       /* how many there were */
+    uint32_t lag;              /* from sending a packet to its transport-wide feedback */
+    struct th_spending spending;
     struct th_prober prober;
     struct th_timeline timeline;
 
-    struct th_estimate estimate;
     struct th_estimator estimator;
     struct th_fallback fallback;
-    uint32_t rates[TH_TRAFFIC_KINDS];
-    uint32_t usage; /* the rate of the chosen steps, with audio and repairs */
-    int64_t read;   /* the last slot that the estimator has taken */
+    int64_t read; /* the last slot that the estimator has taken */
     uint64_t started_at;
-    uint64_t measured_at;
-    uint64_t acked_at;
-    uint64_t congested_at;
+    uint64_t heard_at; /* the last feedback that counted */
+    uint64_t acked_at; /* the last that was transport-wide */
     uint64_t allocation_time;
+    uint32_t usage; /* the rate of the chosen steps, with audio and repairs */
+    bool sends_video;
     bool has_acks; /* in the message that is being read */
+    bool retried;  /* video has gone unanswered, or been sent on trial, since the last feedback */
 };
 
 /* For every packet that leaves for the peer. */
@@ -47,7 +38,7 @@ void th_controller_sent(struct th_controller *controller, enum th_traffic traffi
                         uint64_t now);
 
 /* The first takes each packet of one feedback message, and the second follows the last. */
-void th_controller_ack(struct th_controller *controller, const struct th_ack *ack, uint64_t now);
+void th_controller_ack(struct th_controller *controller, const struct th_ack *ack);
 void th_controller_acks_end(struct th_controller *controller, uint64_t now);
 /* These two count only while no transport-wide feedback comes. `rtt` is 0 if it is not known. */
 void th_controller_remb(struct th_controller *controller, uint64_t rate, uint64_t now);
@@ -69,4 +60,4 @@ uint64_t th_controller_send_time(const struct th_controller *controller, size_t 
 bool th_controller_may_repair(const struct th_controller *controller, size_t size, uint64_t now);
 /* When the next padding packet is due, or UINT64_MAX. Ask again after each packet and allocation.
  */
-uint64_t th_controller_probe_time(const struct th_controller *controller, uint64_t now);
+uint64_t th_controller_probe_time(const struct th_controller *controller);

@@ -13,8 +13,9 @@
 struct th_estimate {
     uint64_t
         limit_until; /* until then `rate` is all that the path has; later it has at least that */
-    uint32_t rate;   /* 0 before any feedback */
-    uint64_t crowded_until;
+    uint64_t congested_at;
+    uint32_t rate; /* 0 before any feedback */
+
     bool congested;
 };
 
@@ -28,6 +29,15 @@ static inline void th_estimate_limit(struct th_estimate *estimate, int64_t rate,
 {
     estimate->rate = th_clamp(rate, TH_RATE_MIN, TH_RATE_MAX);
     estimate->limit_until = now + TH_LIMIT_LIFE;
+}
+
+/* And more than that is being sent. */
+static inline void th_estimate_congest(struct th_estimate *estimate, int64_t rate, uint64_t now)
+{
+    th_estimate_limit(estimate, rate, now);
+    if (!estimate->congested)
+        estimate->congested_at = now;
+    estimate->congested = true;
 }
 
 /* The path carried this rate. A limit stands if it was off by no more than a measurement may be. */

@@ -14,15 +14,18 @@
 
 /* Valid when zeroed. */
 struct th_estimator {
+    struct th_estimate estimate;
     struct th_queue queue;
     int64_t recovered;      /* the slot in which the last congestion ended */
     int64_t shared_until;   /* slot; until then another flow is taken to keep the queue filled */
-    uint32_t unshared_base; /* the base before that */
-    uint8_t quiet;          /* slots in a row back at that base */
+    uint64_t crowded_until; /* until then other flows hold far more, and should yield first */
+    uint32_t unshared_base; /* the base before another flow's queue was taken for it */
     int32_t own_delay;      /* the part of the queue that the estimate and our sending explain */
-    uint8_t stuck;
-    uint8_t patience;
-    uint8_t unexplained; /* slots in a row with a queue that they do not explain */
+    /* These count slots in a row. */
+    uint8_t unexplained; /* with none of the queue explained */
+    uint8_t stuck;       /* in congestion that gets no worse */
+    uint8_t quiet;       /* back at the unshared base */
+    uint8_t endured;     /* of congestion, while crowded */
 };
 
 static inline bool th_estimator_is_shared(const struct th_estimator *estimator)
@@ -31,6 +34,5 @@ static inline bool th_estimator_is_shared(const struct th_estimator *estimator)
 }
 
 /* Takes each slot once its feedback is whole. Congestion up to slot `probed` is a probe's doing. */
-void th_estimator_read(struct th_estimator *estimator, struct th_estimate *estimate,
-                       const struct th_timeline *timeline, int64_t slot, int64_t probed,
-                       uint64_t now);
+void th_estimator_read(struct th_estimator *estimator, const struct th_timeline *timeline,
+                       int64_t slot, int64_t probed, uint64_t now);

@@ -1,32 +1,39 @@
 #include "congestion/fallback.h"
 
-/* A receiver sends REMB about once a second. */
+/* A receiver sends REMB about once a second, and at once when it falls by 3%. */
+#define REMB_INTERVAL TH_MSEC(1000)
 #define REMB_LIFE TH_MSEC(5000)
-/* Several streams' blocks come together, and count as one report. */
+#define FALL_PERCENT 97
+/* It then asks for 85% of what reached it. */
+#define ASKED_PERCENT 85
+/* No receiver's estimate stays this far below what reaches it, unless that is meant as a cap. */
+#define CAP_PERCENT 60
+/* Reports that come closer together count as one, and RFC 3550 6.3.1 allows them this far apart. */
 #define INTERVAL_MIN TH_MSEC(200)
 #define INTERVAL_MAX TH_MSEC(7500)
-/* What follows a cut this soon still speaks of the old rate. */
-#define CUT_TIME TH_MSEC(1500)
-/* Of 256. Random loss of 2% seldom reaches the first in one report. */
+/* What comes this soon after a full path still speaks of the old rate. */
+#define STALE_TIME TH_MSEC(1500)
+/* Of 256. Random loss of 2% seldom reaches the first in one report. With a queue, less is needed.
+ */
 #define HEAVY_LOSS 26
-#define LIGHT_LOSS 13
-#define STANDING_DELAY TH_MSEC(100)
-#define EMPTY_DELAY TH_MSEC(40)
-/* The least round trip creeps up by this share of the time, to follow a longer route. */
-#define RTT_CREEP 200
+#define QUEUE_LOSS 6
+/* A round trip is one sample with the jitter of both ways, so less than the first is no queue. */
+#define BUSY_DELAY TH_MSEC(60)
+#define STANDING_DELAY TH_MSEC(120)
+#define RISING_DELAY TH_MSEC(20)
+/* The least round trip creeps up by one part in this many of the time, to follow a longer route. */
+#define RTT_CREEP 500
 
 static int64_t sent_rate(const struct th_timeline *timeline, int64_t time)
 {
     int64_t last = timeline->newest - 1;
-    return th_timeline_window(timeline, last - th_most(time / TH_SLOT, 1), last).sent;
+    int64_t slots = th_clamp(time / TH_SLOT, 1, TH_SLOTS - 2);
+    return th_least(th_timeline_window(timeline, last - slots, last).sent, TH_RATE_MAX);
 }
 
-static void cut(struct th_fallback *fallback, struct th_estimate *estimate, int64_t rate,
-                uint64_t now)
+static bool is_stale(const struct th_fallback *fallback, uint64_t now)
 {
-    th_estimate_limit(estimate, rate, now);
-    estimate->congested = true;
-    fallback->cut_at = now;
+    return fallback->full_at && now < fallback->full_at + STALE_TIME;
 }
 
 int64_t th_fallback_ceiling(const struct th_fallback *fallback, uint64_t now)
@@ -34,76 +41,69 @@ int64_t th_fallback_ceiling(const struct th_fallback *fallback, uint64_t now)
     return fallback->remb && now < fallback->remb_at + REMB_LIFE ? fallback->remb : TH_RATE_MAX;
 }
 
-int64_t th_fallback_remb(struct th_fallback *fallback, struct th_estimate *estimate,
-                         const struct th_timeline *timeline, uint64_t rate, uint64_t now)
+struct th_verdict th_fallback_remb(struct th_fallback *fallback, const struct th_timeline *timeline,
+                                   uint64_t rate, uint64_t now)
 {
-    int64_t remb = th_most(rate < TH_RATE_MAX ? (int64_t)rate : TH_RATE_MAX, TH_RATE_MIN);
-    int64_t sent = sent_rate(timeline, TH_MSEC(1000));
+    int64_t remb = th_most(rate < TH_RATE_MAX ? (int64_t)rate : TH_RATE_MAX - 1, TH_RATE_MIN);
+    int64_t sent = sent_rate(timeline, REMB_INTERVAL);
     /* REMB starts low and follows what arrives, so only a fall below that shows congestion. */
-    bool falls = remb < th_percent(fallback->remb, 97) && remb < th_most(sent, fallback->carried);
+    bool falls =
+        remb < th_percent(fallback->remb, FALL_PERCENT) && remb < th_most(sent, fallback->sent);
+    bool caps = remb <= fallback->remb && remb < th_percent(sent, CAP_PERCENT);
     fallback->remb = remb;
     fallback->remb_at = now;
-    fallback->carried = th_least(sent, TH_RATE_MAX);
+    fallback->sent = sent;
 
     if (falls) {
-        /* A receiver asks for 85% of what reached it, and the allocator has a margin of its own. */
-        cut(fallback, estimate, th_percent(remb, 110), now);
-        return 0;
+        fallback->full_at = now;
+        return (struct th_verdict){TH_FOUND_CONGESTED, remb * 100 / ASKED_PERCENT, 0};
     }
-    if (now < fallback->cut_at + CUT_TIME)
-        return 0;
-    estimate->congested = false;
-    /* One that stays far below what is sent is a limit that the peer has set. */
-    if (remb < th_percent(sent, 60) && remb < estimate->rate)
-        th_estimate_limit(estimate, remb, now);
-    th_estimate_carried(estimate, th_least(sent, remb));
-    return th_least(sent, remb);
+    if (is_stale(fallback, now))
+        return (struct th_verdict){0};
+    if (caps)
+        return (struct th_verdict){TH_FOUND_CAPPED, remb, 0};
+    return (struct th_verdict){TH_FOUND_CLEAR, sent, th_least(sent, remb)};
 }
 
-int64_t th_fallback_report(struct th_fallback *fallback, struct th_estimate *estimate,
-                           const struct th_timeline *timeline, uint8_t fraction_lost, uint32_t rtt,
-                           uint64_t now)
+/* Returns how much the round trip has risen since the last report. */
+static int64_t take_rtt(struct th_fallback *fallback, int64_t rtt)
+{
+    int64_t rise = fallback->rtt ? rtt - fallback->rtt : 0;
+    fallback->base_rtt =
+        fallback->rtt ? th_least(fallback->base_rtt + fallback->interval / RTT_CREEP, rtt) : rtt;
+    fallback->rtt = rtt;
+    return rise;
+}
+
+struct th_verdict th_fallback_report(struct th_fallback *fallback,
+                                     const struct th_timeline *timeline, uint8_t fraction_lost,
+                                     uint32_t rtt, uint64_t now)
 {
     int64_t passed = fallback->report_at ? (int64_t)(now - fallback->report_at) : TH_MSEC(1000);
-    if (passed >= INTERVAL_MIN) {
-        fallback->interval = th_least(passed, INTERVAL_MAX);
-        fallback->report_at = now;
-        fallback->base_rtt += fallback->base_rtt ? fallback->interval / RTT_CREEP : 0;
-    }
-    int64_t delay = 0;
-    int64_t rise = 0;
-    if (rtt) {
-        rtt = th_least(rtt, INTERVAL_MAX);
-        if (!fallback->base_rtt || rtt < fallback->base_rtt)
-            fallback->base_rtt = rtt;
-        delay = rtt - fallback->base_rtt;
-        rise = fallback->rtt ? (int64_t)rtt - fallback->rtt : 0;
-        fallback->rtt = rtt;
-    }
-    if (fallback->cut_at && now < fallback->cut_at + CUT_TIME)
-        return 0;
-
-    int64_t sent = sent_rate(timeline, fallback->interval);
+    if (passed < INTERVAL_MIN && fraction_lost < HEAVY_LOSS)
+        return (struct th_verdict){0};
+    fallback->interval = th_clamp(passed, INTERVAL_MIN, INTERVAL_MAX);
+    fallback->report_at = now;
+    int64_t rise = rtt ? take_rtt(fallback, th_least(rtt, INTERVAL_MAX)) : 0;
+    /* A peer that sends REMB has judged the delay itself, from every packet. */
     bool has_remb = th_fallback_ceiling(fallback, now) < TH_RATE_MAX;
-    bool queues = !has_remb && delay > STANDING_DELAY;
+    if (is_stale(fallback, now) || (has_remb && fraction_lost < HEAVY_LOSS))
+        return (struct th_verdict){0};
+
+    int64_t delay = rtt ? fallback->rtt - fallback->base_rtt : 0;
+    int64_t sent = sent_rate(timeline, fallback->interval);
+    int64_t delivered = sent * (256 - fraction_lost) / 256 * fallback->interval /
+                        (fallback->interval + th_most(rise, 0));
+    int64_t before = fallback->sent;
+    fallback->sent = 0;
     if (fraction_lost >= HEAVY_LOSS ||
-        (queues && (rise > EMPTY_DELAY / 2 || fraction_lost >= LIGHT_LOSS / 2))) {
-        int64_t delivered = sent * (256 - fraction_lost) / 256;
-        cut(fallback, estimate,
-            delivered * fallback->interval / (fallback->interval + th_most(rise, 0)), now);
-        return 0;
+        (delay > STANDING_DELAY && (rise > RISING_DELAY || fraction_lost >= QUEUE_LOSS))) {
+        fallback->full_at = now;
+        return (struct th_verdict){TH_FOUND_CONGESTED, delivered, 0};
     }
-    if (has_remb)
-        return 0;
-    estimate->congested = false;
-    if (fraction_lost >= LIGHT_LOSS || delay > EMPTY_DELAY) {
-        fallback->carried = 0;
-        return 0;
-    }
-    /* A queue takes a report's time to show, so a rate counts once the next report is good too. */
-    if (passed >= INTERVAL_MIN) {
-        th_estimate_carried(estimate, th_least(sent, fallback->carried));
-        fallback->carried = th_least(sent, TH_RATE_MAX);
-    }
-    return sent;
+    if (delay > BUSY_DELAY && rise > RISING_DELAY)
+        return (struct th_verdict){TH_FOUND_FULL, delivered, 0};
+    /* A queue takes a report's time to show, so a rate is proven once the next one is good too. */
+    fallback->sent = delay > BUSY_DELAY ? 0 : sent;
+    return (struct th_verdict){TH_FOUND_CLEAR, fallback->sent, th_least(fallback->sent, before)};
 }

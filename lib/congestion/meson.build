@@ -1,2 +1,2 @@
-relay_sources += files('allocator.c', 'controller.c', 'estimator.c', 'fallback.c', 'pacer.c',
-  'prober.c', 'queue.c', 'timeline.c')
+relay_sources += files('allocator.c', 'budget.c', 'controller.c', 'detector.c', 'estimator.c',
+  'fallback.c', 'pacer.c', 'prober.c', 'queue.c', 'timeline.c')

@@ -7,31 +7,42 @@
 /* A late timer may catch up by this much. */
 #define CATCH_UP TH_MSEC(5)
 
-/* The longest wait leaves time to climb and to get a keyframe within ten seconds of a rise. */
-#define WAIT_MIN TH_MS(500)
-#define PERIOD TH_MS(6000)
-#define WAIT_MAX TH_MS(4500)
-/* A probe ends when it has gained nothing for this long, and two lags of the feedback. */
+/* This leaves time to climb and to get a keyframe within ten seconds of a rise. */
+#define PERIOD TH_MSEC(6000)
+/* A probe ends when it has not got on for this long, and two lags of the feedback. */
 #define STALL_TIME TH_MSEC(1000)
 
-/* How far the rate runs ahead of the level: at first, below a known limit, and above one. */
-#define FIRST_PERCENT 200
-#define BELOW_PERCENT 160
-#define ABOVE_PERCENT 160
+/* How far the rate runs ahead of the level, with no limit in sight and with one. */
+#define FAST_PERCENT 200
+#define CLIMB_PERCENT 160
 /* At a known limit, it runs ahead by what queues this much before feedback can tell. */
 #define RISKED_DELAY TH_MSEC(40)
 #define NEAR_PERCENT_MIN 110
 #define NEAR_PERCENT_MAX 125
-
+/* A slow path needs more than that to empty a token bucket in time. */
 #define NEAR_RATE_MIN 25000
-
+#define NEAR_GROWTH_TIME TH_MSEC(2000)
 #define BUCKET_MAX 12000
+/* An excess of this much time at the limit would have shown as a queue. */
+#define HIDDEN_DELAY TH_MSEC(50)
+/* The least that a probe may add to a queue that another flow keeps. */
+#define SHARED_DELAY_MIN TH_MSEC(80)
+
+/* The level is taken over this many slots, and a queue for this many means that the path is full.
+ */
 #define LEVEL_SLOTS 3
-#define FULL_SLOTS 3
-#define DRAIN_SLOTS_MAX 24
+#define DRAIN_SLOTS_MAX 16
+/* A briefer queue gives no rate, and was likely jitter. */
+#define QUEUE_TIME_MIN TH_MSEC(200)
+#define ALARMS_MAX 2
+/* Random loss of a few percent seldom reaches this. */
 #define LOSS_SLOTS 6
 #define LOSS_PACKETS 5
 #define LOSS_PERCENT 10
+#define SHARED_LOSS_PACKETS 2
+/* RFC 8868 takes flows within a factor of three of each other for fair. */
+#define FAIR_RATIO 3
+#define CROWDED_TIME TH_MSEC(10000)
 
 static uint64_t later(uint64_t until, uint64_t now, size_t size, int64_t rate)
 {
@@ -55,177 +66,197 @@ uint64_t th_prober_time(const struct th_prober *prober)
                    (int64_t)prober->budget_until - BUDGET_TIME);
 }
 
-bool th_prober_is_due(const struct th_prober *prober, bool shared, uint64_t now)
+static void begin_sending(struct th_prober *prober, uint64_t now)
 {
-    return prober->state == TH_PROBE_IDLE && prober->budget_until <= now + BUDGET_TIME / 2 &&
-           now >= prober->changed_at + ((uint64_t)prober->wait << shared);
-}
-
-void th_prober_start(struct th_prober *prober, const struct th_estimate *estimate, int64_t usage,
-                     int64_t goal, uint64_t now)
-{
-    if (!prober->started_at)
-        prober->bucket = TH_BURST_BYTES;
     prober->state = TH_PROBE_SENDING;
-    prober->changed_at = prober->gained_at = prober->paid_until = now;
+    prober->progress_at = prober->paid_until = now;
     prober->first_slot = (int64_t)(now / TH_SLOT);
     prober->last_slot = INT64_MAX;
-    prober->busy_since = 0;
-    prober->excess = 0;
-    prober->started_at = now;
-    prober->alarms = 0;
-    prober->goal = th_least(goal, TH_RATE_MAX);
-    prober->usage = th_least(usage, TH_RATE_MAX);
-    prober->before = th_estimate_is_limit(estimate, now) ? estimate->rate : 0;
-    /* The path may have shrunk unseen, so the probe climbs from what is being sent. */
-    prober->level = th_clamp(usage, th_most(estimate->rate / 3, TH_RATE_MIN), estimate->rate);
-    prober->rate = prober->level;
 }
 
-static void stop_sending(struct th_prober *prober, enum th_probe_state state, uint64_t now)
+static void end_sending(struct th_prober *prober, enum th_probe_state state, uint64_t now)
 {
     if (prober->state == TH_PROBE_SENDING)
         prober->last_slot = (int64_t)(now / TH_SLOT) + 1;
     prober->state = state;
-    prober->changed_at = now;
+    prober->progress_at = now;
 }
 
-void th_prober_stop(struct th_prober *prober, enum th_probe_outcome outcome, uint64_t now)
+void th_prober_start(struct th_prober *prober, struct th_estimator *estimator, int64_t usage,
+                     int64_t goal, int64_t lag, uint64_t now)
 {
-    stop_sending(prober, TH_PROBE_IDLE, now);
-    int64_t chance = (int64_t)((now + prober->level) * UINT64_C(0x9e3779b97f4a7c15) >> 54);
-    int64_t took = (int64_t)(now - prober->started_at);
-    int64_t shortest = TH_MS(300), longest = TH_MS(600);
-    if (outcome == TH_PROBE_CHANGED) {
-        longest = TH_MS(2500);
-    } else if (outcome == TH_PROBE_CONGESTED) {
-        shortest = TH_MS(1500);
-        longest = TH_MS(3500);
-    } else if (outcome == TH_PROBE_SAME) {
-        longest = th_clamp(PERIOD - took, WAIT_MAX / 2, WAIT_MAX);
-        shortest = longest * 2 / 3;
+    const struct th_estimate *estimate = &estimator->estimate;
+    struct th_queue *queue = &estimator->queue;
+    bool shared = th_estimator_is_shared(estimator);
+    if (prober->state != TH_PROBE_IDLE || estimate->congested || (queue->busy_since && !shared) ||
+        now < prober->progress_at + ((uint64_t)prober->wait << shared) ||
+        prober->budget_until > now + BUDGET_TIME / 2)
+        return;
+
+    begin_sending(prober, now);
+    if (!prober->started_at)
+        prober->bucket = TH_BURST_BYTES;
+    prober->started_at = now;
+    prober->alarms = 0;
+    prober->excess = shared ? prober->bucket : 0;
+    prober->goal = th_least(goal, TH_RATE_MAX);
+    prober->usage = usage;
+    prober->limit = th_estimate_is_limit(estimate, now) ? estimate->rate : 0;
+    /* The path may have shrunk unseen, so the probe climbs from what is being sent. */
+    prober->level = prober->rate = th_clamp(usage, estimate->rate / 3, estimate->rate);
+    /* A window like TCP's gives way by the share of the round trip that is added to it. */
+    if (shared) {
+        queue->ignored = th_least(queue->delay + th_most(lag / 4, SHARED_DELAY_MIN), INT32_MAX);
+        queue->busy_since = 0;
     }
-    prober->wait = shortest + (longest - shortest) * chance / 1024;
+}
+
+void th_prober_stop(struct th_prober *prober, struct th_estimator *estimator,
+                    enum th_probe_outcome outcome, uint64_t now)
+{
+    static const struct {
+        int32_t shortest;
+        int32_t longest;
+    } waits[] = {
+        [TH_PROBE_REACHED] = {TH_MSEC(300), TH_MSEC(600)},
+        [TH_PROBE_CHANGED] = {TH_MSEC(300), TH_MSEC(2500)},
+        [TH_PROBE_SAME] = {TH_MSEC(3000), TH_MSEC(4500)},
+        [TH_PROBE_CONGESTED] = {TH_MSEC(1500), TH_MSEC(3500)},
+        [TH_PROBE_COSTLY] = {TH_MSEC(10000), TH_MSEC(15000)},
+    };
+    end_sending(prober, TH_PROBE_IDLE, now);
+    estimator->queue.ignored = 0;
+
+    /* Viewers behind one bottleneck would each find too little if they kept probing together. */
+    int64_t chance =
+        (int64_t)((now - prober->started_at + prober->level) * UINT64_C(0x9e3779b97f4a7c15) >> 54);
+    int64_t shortest = waits[outcome].shortest, longest = waits[outcome].longest;
+    int64_t wait = shortest + (longest - shortest) * chance / 1024;
+    if (outcome == TH_PROBE_SAME)
+        wait = wait * th_clamp(PERIOD - (int64_t)(now - prober->started_at), longest / 2, longest) /
+               longest;
+    prober->wait = wait;
 }
 
 /* The path was full at this rate. Only congestion takes the estimate below what is in use. */
-static void conclude(struct th_prober *prober, struct th_estimate *estimate, int64_t rate,
+static void conclude(struct th_prober *prober, struct th_estimator *estimator, int64_t rate,
                      uint64_t now)
 {
-    int64_t before = prober->before;
-    bool agrees = rate > th_percent(before, 90) && rate < th_percent(before, 110);
+    int64_t limit = prober->limit;
+    bool agrees = rate > th_percent(limit, 90) && rate < th_percent(limit, 110);
     if (agrees)
-        prober->bucket = th_least((prober->bucket + prober->excess * 2) / 2, BUCKET_MAX);
-    if (rate)
-        th_estimate_limit(estimate,
-                          th_most(agrees ? (rate + before) / 2
-                                  : rate > before
-                                      ? th_most((rate + before) / 2, th_percent(rate, 92))
-                                      : rate,
-                                  prober->usage),
-                          now);
-    th_prober_stop(prober, agrees ? TH_PROBE_SAME : TH_PROBE_CHANGED, now);
+        prober->bucket = th_least(prober->bucket / 2 + (int64_t)prober->excess, BUCKET_MAX);
+    /* One measurement may be a few percent high, which would cost a step up and down again. */
+    if (agrees || rate > limit)
+        rate = th_most((rate + limit) / 2, th_percent(rate, 92));
+    th_estimate_limit(&estimator->estimate, th_most(rate, prober->usage), now);
+    th_prober_stop(prober, estimator, agrees ? TH_PROBE_SAME : TH_PROBE_CHANGED, now);
+}
+
+/*
+ * While the queue grows, the probe takes from other flows in proportion to their rates, and while
+ * it drains they get that back. So the rate over its whole life is what they leave free, and the
+ * rate during its growth tells how much they hold.
+ */
+static void measure_queue(struct th_prober *prober, struct th_estimator *estimator,
+                          const struct th_timeline *timeline, int64_t slot, uint64_t now)
+{
+    struct th_window life = th_timeline_window(timeline, prober->busy_since, slot - 1);
+    if (life.duration < QUEUE_TIME_MIN) {
+        if (prober->alarms++ < ALARMS_MAX)
+            begin_sending(prober, now);
+        else
+            th_prober_stop(prober, estimator, TH_PROBE_CHANGED, now);
+        return;
+    }
+    struct th_window growth =
+        th_timeline_window(timeline, prober->busy_since - 2, th_least(prober->last_slot - 2, slot));
+    int64_t asked = growth.sent - life.delivered;
+    bool crowded =
+        asked > life.delivered / 10 && (growth.sent - growth.delivered) * (FAIR_RATIO + 1) < asked;
+    if (crowded)
+        estimator->crowded_until = now + CROWDED_TIME;
+    conclude(prober, estimator, crowded ? growth.delivered : life.delivered, now);
+}
+
+static void raise_level(struct th_prober *prober, int64_t rate, int64_t time, uint64_t now)
+{
+    int64_t excess = th_bytes_in(rate - prober->limit, time);
+    rate = th_least(rate, prober->rate);
+    if (rate > th_percent(prober->level, 103) || (excess > 0 && prober->excess < prober->bucket))
+        prober->progress_at = now;
+    prober->excess = th_clamp(prober->excess + excess, 0, INT32_MAX);
+    prober->level = th_most(rate, prober->level);
 }
 
 void th_prober_carried(struct th_prober *prober, int64_t rate, uint64_t now)
 {
-    if (rate > th_percent(prober->level, 103))
-        prober->gained_at = now;
-    prober->level = th_clamp(rate, prober->level, TH_RATE_MAX);
+    if (prober->state == TH_PROBE_SENDING && rate)
+        raise_level(prober, rate, TH_MSEC(500), now);
 }
 
-void th_prober_read(struct th_prober *prober, struct th_estimate *estimate,
-                    const struct th_queue *queue, const struct th_timeline *timeline, int64_t slot,
-                    uint64_t now)
+void th_prober_read(struct th_prober *prober, struct th_estimator *estimator,
+                    const struct th_timeline *timeline, int64_t slot, uint64_t now)
 {
+    const struct th_queue *queue = &estimator->queue;
     if (prober->state == TH_PROBE_IDLE || slot <= prober->first_slot)
         return;
-
-    /*
-     * A growing queue gives us a part of other flows' shares, and a draining one gives it back.
-     * So the rate over the queue's whole life is what they leave free.
-     */
     if (prober->state == TH_PROBE_DRAINING) {
-        if (!queue->busy_since || slot >= prober->last_slot + 16) {
-            struct th_window window = th_timeline_window(timeline, prober->busy_since, slot - 1);
-            if (window.duration >= TH_MS(200)) {
-                {
-                    struct th_window grew = th_timeline_window(
-                        timeline, prober->busy_since - 2, th_least(prober->last_slot - 2, slot));
-                    int64_t rate = window.delivered;
-                    if (grew.sent > th_percent(rate, 110) &&
-                        (grew.sent - grew.delivered) * 4 < grew.sent - rate) {
-                        rate = grew.delivered;
-                        estimate->crowded_until = now + TH_MS(10000);
-                    }
-                    conclude(prober, estimate, rate, now);
-                }
-            } else if (prober->alarms++ < 2) {
-                prober->state = TH_PROBE_SENDING;
-                prober->last_slot = INT64_MAX;
-                prober->first_slot = (int64_t)(now / TH_SLOT);
-                prober->gained_at = now;
-            } else
-                th_prober_stop(prober, TH_PROBE_CHANGED, now);
-        }
+        if (!queue->busy_since || slot >= prober->last_slot + DRAIN_SLOTS_MAX)
+            measure_queue(prober, estimator, timeline, slot, now);
         return;
     }
 
-    struct th_window window =
+    struct th_window losses =
         th_timeline_window(timeline, th_most(slot - LOSS_SLOTS, prober->first_slot), slot);
-    if (queue->busy_since && slot - queue->busy_since + 1 >= FULL_SLOTS) {
+    struct th_window latest = th_timeline_window(timeline, slot - LEVEL_SLOTS, slot);
+    if (queue->busy_since && slot - queue->busy_since + 1 >= LEVEL_SLOTS) {
         prober->busy_since = queue->busy_since;
-        stop_sending(prober, TH_PROBE_DRAINING, now);
-    } else if ((queue->ignored ? window.lost >= 2
-                               : th_window_loses(&window, LOSS_PACKETS, LOSS_PERCENT))) {
-        window = th_timeline_window(timeline, slot - LEVEL_SLOTS, slot);
-        conclude(prober, estimate, th_least(window.delivered, window.sent), now);
+        end_sending(prober, TH_PROBE_DRAINING, now);
+    } else if (queue->ignored ? losses.lost >= SHARED_LOSS_PACKETS
+                              : th_window_loses(&losses, LOSS_PACKETS, LOSS_PERCENT)) {
+        conclude(prober, estimator, th_window_carried(&latest), now);
     } else if (!queue->busy_since && slot - LEVEL_SLOTS >= prober->first_slot) {
-        int64_t excess =
-            th_timeline_slot(timeline, slot)->bytes - prober->before * TH_SLOT / 8000000;
-        if (excess > 0 && prober->excess < prober->bucket)
-            prober->gained_at = now;
-        prober->excess = th_clamp(prober->excess + excess, 0, INT32_MAX);
-        window = th_timeline_window(timeline, slot - LEVEL_SLOTS, slot);
-        th_prober_carried(prober, th_least(th_least(window.delivered, window.sent), prober->rate),
-                          now);
+        raise_level(prober, th_window_carried(&latest), TH_SLOT, now);
     }
 }
 
 static int64_t rate_ahead(const struct th_prober *prober, int64_t lag)
 {
     int64_t level = prober->level;
-    int64_t limit = prober->before;
-    if (!limit)
-        return th_percent(level, FIRST_PERCENT);
+    int64_t limit = prober->limit;
+    if (!limit || prober->excess > prober->bucket + th_bytes_in(limit, HIDDEN_DELAY))
+        return th_percent(level, level > 2 * limit ? FAST_PERCENT : CLIMB_PERCENT);
     int64_t near =
         th_clamp(100 + 100 * RISKED_DELAY / th_most(lag, 1), NEAR_PERCENT_MIN, NEAR_PERCENT_MAX);
-    int64_t ahead = th_percent(level, ABOVE_PERCENT);
-    if (prober->excess > prober->bucket + limit * TH_MS(50) / 8000000)
-        return level > 2 * limit ? th_percent(level, FIRST_PERCENT) : ahead;
-    return th_least(th_percent(level, BELOW_PERCENT),
-                    th_most(th_percent(limit, near), limit + NEAR_RATE_MIN) + prober->excess * 4);
+    return th_least(th_percent(level, CLIMB_PERCENT),
+                    th_most(th_percent(limit, near), limit + NEAR_RATE_MIN) +
+                        th_rate_of(prober->excess, NEAR_GROWTH_TIME));
 }
 
-void th_prober_steer(struct th_prober *prober, const struct th_estimate *estimate, int64_t lag,
-                     bool hold, int64_t ceiling, uint64_t now)
+void th_prober_steer(struct th_prober *prober, struct th_estimator *estimator,
+                     const struct th_timeline *timeline, int64_t lag, int64_t ceiling, uint64_t now)
 {
+    const struct th_estimate *estimate = &estimator->estimate;
     if (prober->state == TH_PROBE_IDLE)
         return;
-    uint64_t since = prober->state == TH_PROBE_SENDING ? prober->gained_at : prober->changed_at;
-    if (estimate->congested || now >= since + STALL_TIME + 2 * lag) {
-        th_prober_stop(prober,
-                       estimate->rate > th_percent(prober->before, 110) ? TH_PROBE_CHANGED
-                                                                        : TH_PROBE_SAME,
-                       now);
-    } else if (estimate->rate >= prober->goal) {
-        th_prober_stop(prober, TH_PROBE_REACHED, now);
-    } else {
-        /* The estimator doubts a burst's worth of each window, so the probe sends that too. */
-        int64_t enough =
-            th_percent(prober->goal, 108) + th_rate_of(TH_BURST_BYTES, TH_CARRIED_SLOTS * TH_SLOT);
-        int64_t rate = hold ? th_least(prober->level, th_most(prober->before, estimate->rate))
-                            : rate_ahead(prober, lag);
-        prober->rate = th_clamp(th_least(rate, ceiling), TH_RATE_MIN, enough);
+    if (estimate->congested || now >= prober->progress_at + STALL_TIME + 2 * lag) {
+        bool gained = estimate->rate > th_percent(prober->limit, 110);
+        th_prober_stop(prober, estimator, gained ? TH_PROBE_CHANGED : TH_PROBE_SAME, now);
+        return;
     }
+    if (estimate->rate >= prober->goal) {
+        th_prober_stop(prober, estimator, TH_PROBE_REACHED, now);
+        return;
+    }
+
+    /* At the first sign of a queue, the probe keeps it as it is until it knows more. */
+    const struct th_slot *last = th_timeline_slot(timeline, timeline->acked);
+    int64_t rate = last->received && th_queue_is_busy(&estimator->queue, last->delay)
+                       ? th_least(prober->level, th_most(prober->limit, estimate->rate))
+                       : rate_ahead(prober, lag);
+    /* The estimator doubts a burst's worth of each window, so the probe sends that too. */
+    int64_t enough =
+        th_percent(prober->goal, 108) + th_rate_of(TH_BURST_BYTES, TH_CARRIED_SLOTS * TH_SLOT);
+    prober->rate = th_clamp(th_least(rate, ceiling), TH_RATE_MIN, enough);
 }

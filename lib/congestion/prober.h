@@ -12,34 +12,35 @@ enum th_probe_state {
     TH_PROBE_DRAINING, /* the path is full, and the queue's whole life will give its rate */
 };
 
+/* How a probe ended, which decides how long the next one waits. */
 enum th_probe_outcome {
-    TH_PROBE_REACHED,
-    TH_PROBE_CHANGED,
-    TH_PROBE_SAME,
-    TH_PROBE_CONGESTED,
+    TH_PROBE_REACHED,   /* its goal */
+    TH_PROBE_CHANGED,   /* it found another limit than was known */
+    TH_PROBE_SAME,      /* it found nothing new */
+    TH_PROBE_CONGESTED, /* the path has just been congested */
+    TH_PROBE_COSTLY,    /* it filled a queue for seconds, as only reports could tell of that */
 };
 
 /* Valid when zeroed. */
 struct th_prober {
-    uint64_t paid_until;    /* when all that was sent would have left at the probe's rate */
+    uint8_t state;
+    uint8_t alarms; /* queues in this probe that were too brief to measure */
+    uint32_t rate;
+    uint64_t paid_until;    /* when all that was sent would have left at that rate */
     uint64_t padding_until; /* the same for padding alone, at the most that is allowed at once */
     uint64_t budget_until;  /* and at the most that is allowed in the long run */
-    uint64_t changed_at;    /* of the state */
     uint64_t started_at;
-    uint64_t gained_at; /* when the level last rose */
+    uint64_t progress_at; /* when it last got on, or ended */
     int64_t first_slot;
-    int64_t last_slot; /* whose queue the probe answers for */
-    int64_t busy_since;
-    uint32_t rate;
+    int64_t last_slot;  /* whose queue the probe answers for */
+    int64_t busy_since; /* the slot in which that queue formed */
+    uint32_t wait;      /* before the next probe */
     uint32_t goal;
-    uint32_t level;  /* what the path has carried in this probe */
-    uint32_t usage;  /* what was being sent before it */
-    uint32_t before; /* the estimate before it, if that was a limit */
-    int32_t excess;  /* bytes that have passed above that limit with no queue */
-    int32_t bucket;  /* how many may do so although the limit stands */
-    uint8_t alarms;
-    uint8_t state;
-    uint32_t wait; /* in a row */
+    uint32_t level; /* what the path has carried in this probe */
+    uint32_t usage; /* what was being sent before it */
+    uint32_t limit; /* the estimate before it, or 0 if that was no limit */
+    int32_t excess; /* bytes that have passed above that limit with no queue */
+    int32_t bucket; /* how many may do so although the limit stands */
 };
 
 void th_prober_pay(struct th_prober *prober, size_t size, bool padding, uint64_t now);
@@ -53,22 +54,18 @@ static inline void th_prober_sent(struct th_prober *prober, size_t size, bool pa
 /* When the next padding packet is due, or UINT64_MAX. */
 uint64_t th_prober_time(const struct th_prober *prober);
 
-bool th_prober_is_due(const struct th_prober *prober, bool shared, uint64_t now);
-void th_prober_start(struct th_prober *prober, const struct th_estimate *estimate, int64_t usage,
-                     int64_t goal, uint64_t now);
-/* Ends any probe. The next waits longer after each that found no room. */
-void th_prober_stop(struct th_prober *prober, enum th_probe_outcome outcome, uint64_t now);
+/* Starts a probe if one is due. `lag` is how long feedback takes. */
+void th_prober_start(struct th_prober *prober, struct th_estimator *estimator, int64_t usage,
+                     int64_t goal, int64_t lag, uint64_t now);
+void th_prober_stop(struct th_prober *prober, struct th_estimator *estimator,
+                    enum th_probe_outcome outcome, uint64_t now);
+/* Sets the probe's rate, or ends it. `ceiling` is the most that the peer allows. */
+void th_prober_steer(struct th_prober *prober, struct th_estimator *estimator,
+                     const struct th_timeline *timeline, int64_t lag, int64_t ceiling,
+                     uint64_t now);
 
 /* Takes each slot after the estimator has. */
-void th_prober_read(struct th_prober *prober, struct th_estimate *estimate,
-                    const struct th_queue *queue, const struct th_timeline *timeline, int64_t slot,
-                    uint64_t now);
-/* Without transport-wide feedback, takes the rate that a report has not complained of. */
+void th_prober_read(struct th_prober *prober, struct th_estimator *estimator,
+                    const struct th_timeline *timeline, int64_t slot, uint64_t now);
+/* Without transport-wide feedback, takes a rate that a report has not complained of. */
 void th_prober_carried(struct th_prober *prober, int64_t rate, uint64_t now);
-
-/*
- * Sets the probe's rate, or ends it. `lag` is how long feedback takes. With `hold` a queue may be
- * forming, and `ceiling` is the most that the peer allows.
- */
-void th_prober_steer(struct th_prober *prober, const struct th_estimate *estimate, int64_t lag,
-                     bool hold, int64_t ceiling, uint64_t now);

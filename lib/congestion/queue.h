@@ -18,6 +18,8 @@ void th_queue_read(struct th_queue *queue, const struct th_slot *slot, int64_t n
 
 /* The most delay that jitter explains. */
 int64_t th_queue_noise(const struct th_queue *queue);
+/* The least that counts as a standing queue. */
+int64_t th_queue_standing(const struct th_queue *queue);
 
 static inline int64_t th_queue_above_base(const struct th_queue *queue, uint32_t delay)
 {

@@ -1,6 +1,8 @@
 #include "congestion/timeline.h"
 
+/* Sizes are summed in this unit, and halved together when a sum nears its limit. */
 #define SIZE_UNIT 16
+/* A receiver that has stalled reads all that waited within this time. */
 #define BUNCH_TIME TH_MSEC(5)
 #define BUNCH_SLOTS 10
 
@@ -47,6 +49,8 @@ bool th_timeline_ack(struct th_timeline *timeline, const struct th_ack *ack)
     uint32_t delay = (uint32_t)ack->arrival - (uint32_t)ack->sent;
     if (!slot->received || (int32_t)(delay - slot->delay) < 0)
         mark(slot, delay, ack->sent % TH_SLOT);
+
+    /* Packets that are read together have waited for the receiver, as the last of them shows. */
     if ((uint32_t)ack->arrival - timeline->bunch_at > BUNCH_TIME) {
         timeline->bunch_at = (uint32_t)ack->arrival;
         timeline->bunch_slot = number;
@@ -77,7 +81,7 @@ struct th_window th_timeline_window(const struct th_timeline *timeline, int64_t 
     int64_t delivered = 0;
     int64_t share = 1024;
 
-    from = th_most(from, timeline->newest - TH_SLOTS + 1);
+    from = th_most(from, th_most(timeline->newest - TH_SLOTS + 1, 0));
     for (int64_t n = from; n <= to; n++) {
         const struct th_slot *slot = th_timeline_slot(timeline, n);
         if (n > from) {
@@ -106,7 +110,7 @@ struct th_window th_timeline_window(const struct th_timeline *timeline, int64_t 
         }
         passed += slot->bytes * share / 1024;
     }
-    window.sent = th_rate_of(sent, (to - from) * TH_SLOT);
+    window.sent = to > from ? th_rate_of(sent, (to - from) * TH_SLOT) : 0;
     if (window.duration >= TH_SLOT)
         window.delivered = th_rate_of(delivered, window.duration);
     return window;

@@ -8,14 +8,14 @@
 
 /* A slot is longer than a frame, so its least delay is that of a packet which led a burst. */
 #define TH_SLOT TH_MSEC(50)
-#define TH_SLOTS 60
+#define TH_SLOTS_A_SECOND 20
+#define TH_SLOTS (3 * TH_SLOTS_A_SECOND)
 
-/* What transport-wide feedback says of one packet. Numbers rise, with gaps where feedback is lost.
+/* What transport-wide feedback says of one packet. Each is told of once, in the order of sending.
  */
 struct th_ack {
     uint64_t sent;   /* to within 64 microseconds */
     int64_t arrival; /* if received; on the peer's clock */
-    uint16_t number;
     uint16_t size;
     bool received;
 };
@@ -23,10 +23,9 @@ struct th_ack {
 /* Times on the peer's clock are kept modulo 2^32, and only their differences are used. */
 struct th_slot {
     uint32_t bytes;
+    uint32_t delay;         /* the least of any packet, plus the offset between the clocks */
     uint16_t received_size; /* these two are in one unit, and give the share that was lost */
     uint16_t lost_size;
-
-    uint32_t delay;     /* the least of any packet, plus the offset between the clocks */
     uint16_t mark_size; /* `received_size` when the packet with that delay had come */
     uint16_t mark_time; /* when in the slot it was sent */
     uint16_t received;
@@ -69,8 +68,17 @@ bool th_timeline_ack(struct th_timeline *timeline, const struct th_ack *ack);
 /* An empty slot stands for any that is not kept. */
 const struct th_slot *th_timeline_slot(const struct th_timeline *timeline, int64_t number);
 
-/* Covers what was sent after slot `from`, up to the end of slot `to`. */
+/*
+ * Covers what was sent after slot `from`, up to the end of slot `to`. The delivered rate is taken
+ * between the least delayed packets of the first and last slot, as those have the least jitter.
+ */
 struct th_window th_timeline_window(const struct th_timeline *timeline, int64_t from, int64_t to);
+
+/* A draining queue delivers more than was sent, and so does a receiver that lies. */
+static inline int64_t th_window_carried(const struct th_window *window)
+{
+    return th_least(window->delivered, window->sent);
+}
 
 /* Whether at least `count` packets were lost, and at least that share. */
 static inline bool th_window_loses(const struct th_window *window, unsigned count, unsigned percent)

@@ -36,3 +36,8 @@ static inline int64_t th_time_for(int64_t bytes, int64_t rate)
 {
     return bytes * 8000000 / th_most(rate, 1);
 }
+
+static inline int64_t th_bytes_in(int64_t rate, int64_t time)
+{
+    return rate * time / 8000000;
+}

@@ -78,7 +78,7 @@ uint64_t th_probe_run(struct th_egress *egress, struct th_peer *peer)
 {
     const struct th_controller *controller = &peer->adaptation->controller;
     uint64_t now = egress->runtime->now;
-    uint64_t due = th_controller_probe_time(controller, now);
+    uint64_t due = th_controller_probe_time(controller);
     if (due > now)
         return due;
     struct carrier carrier = find_carrier(peer);
@@ -86,7 +86,7 @@ uint64_t th_probe_run(struct th_egress *egress, struct th_peer *peer)
         /* After a failure, the next allocation brings the timer back. */
         if (!carrier.mark || !send_probe(egress, peer, carrier))
             return TH_NEVER;
-        due = th_controller_probe_time(controller, now);
+        due = th_controller_probe_time(controller);
     }
     return due;
 }

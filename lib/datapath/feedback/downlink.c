@@ -42,7 +42,7 @@ static void review(struct th_runtime *runtime, struct th_adaptation *adaptation)
     if (!LIST_EMPTY(&adaptation->shares))
         th_adaptation_wake(runtime, adaptation,
                            RTE_MIN(th_controller_allocation_time(controller),
-                                   th_controller_probe_time(controller, runtime->now)));
+                                   th_controller_probe_time(controller)));
 }
 
 void th_downlink_report_end(struct th_runtime *runtime, const struct th_peer *peer)
@@ -112,10 +112,9 @@ void th_downlink_feedback(struct th_runtime *runtime, struct th_peer *peer,
             th_controller_ack(&peer->adaptation->controller,
                               &(struct th_ack){.sent = th_send_log_time(log, status.seq, now),
                                                .arrival = status.arrival,
-                                               .number = status.seq,
+
                                                .size = (uint16_t)(peer->path.len + len),
-                                               .received = status.received},
-                              now);
+                                               .received = status.received});
     }
     if (now - downlink->since >= RATE_SPAN && downlink->received + downlink->lost > 0)
         end_span(downlink, now);
