@@ -237,6 +237,7 @@ components:
         ssrc: {$ref: "#/components/schemas/Uint32"}
         roc: {$ref: "#/components/schemas/Uint32"}
         kind: {enum: [audio, video]}
+        codec: {enum: [vp8, vp9, h264, av1]}
         clock_rate: {type: integer, minimum: 1, maximum: 4294967295}
         source: {$ref: "#/components/schemas/Uint16"}
         nack: {type: boolean}
@@ -248,6 +249,7 @@ components:
           properties:
             group: {$ref: "#/components/schemas/Uint16"}
             layer: {$ref: "#/components/schemas/Layer"}
+            merged_ssrc: {$ref: "#/components/schemas/Uint32"}
         rtx: {$ref: "#/components/schemas/Rtx"}
         fec:
           type: object
@@ -276,6 +278,7 @@ components:
             block: {type: integer, minimum: 1, maximum: 46}
         max_layer: {$ref: "#/components/schemas/Layer"}
         max_temporal_layer: {$ref: "#/components/schemas/Layer"}
+        priority: {type: integer, minimum: 0, maximum: 255}
         mid: {type: string, minLength: 1, maxLength: 16}
     Subscriptions:
       type: array
@@ -312,6 +315,7 @@ components:
         ekt: {type: boolean}
         roaming: {type: boolean}
         relay: {type: boolean}
+        adaptive: {type: boolean}
         max_layer: {$ref: "#/components/schemas/Layer"}
         rtcp_ssrc: {$ref: "#/components/schemas/Uint32"}
         relay_ssrc: {$ref: "#/components/schemas/Uint32"}
@@ -335,6 +339,7 @@ components:
         rx_bytes: {$ref: "#/components/schemas/Count"}
         tx_packets: {$ref: "#/components/schemas/Count"}
         tx_bytes: {$ref: "#/components/schemas/Count"}
+        estimate_bps: {$ref: "#/components/schemas/Count"}
         rtt_ms: {type: number}
         uplink: {$ref: "#/components/schemas/Path"}
         downlink: {$ref: "#/components/schemas/Path"}
@@ -360,7 +365,12 @@ components:
             properties:
               ssrc: {$ref: "#/components/schemas/Uint32"}
               forwarding: {type: boolean}
-              no_effect: {type: array, items: {enum: [max_layer, max_temporal_layer, mid]}}
+              layer: {$ref: "#/components/schemas/Layer"}
+              temporal_layer: {$ref: "#/components/schemas/Layer"}
+              congested: {const: true}
+              no_effect:
+                type: array
+                items: {enum: [max_layer, max_temporal_layer, mid, priority]}
         unknown_ssrcs: {type: array, maxItems: 8, items: {$ref: "#/components/schemas/Uint32"}}
     Speakers: {type: integer, minimum: 0, maximum: 64}
     LastN:
@@ -395,7 +405,23 @@ components:
           additionalProperties:
             type: object
             required: [peers, rx_packets, rx_bytes, tx_packets, tx_bytes]
+            properties: {adaptive: {$ref: "#/components/schemas/AdaptivePeers"}}
             additionalProperties: {$ref: "#/components/schemas/Count"}
+    AdaptivePeers:
+      type: object
+      additionalProperties: false
+      required: [peers, videos_by_layer, videos_paused]
+      properties:
+        peers: {$ref: "#/components/schemas/Count"}
+        videos_by_layer: {type: array, maxItems: 8, items: {$ref: "#/components/schemas/Count"}}
+        videos_paused: {$ref: "#/components/schemas/Count"}
+        slowest:
+          type: object
+          additionalProperties: false
+          required: [peer, estimate_bps]
+          properties:
+            peer: {$ref: "#/components/schemas/Name"}
+            estimate_bps: {$ref: "#/components/schemas/Count"}
     Status:
       type: object
       additionalProperties: false
@@ -463,7 +489,7 @@ components:
       properties:
         type:
           enum: [peer_active, peer_idle, peer_moved, peer_removed, speaker_changed, key_near_limit,
-                 stream_ended]
+                 stream_ended, video_paused, video_resumed]
         room: {$ref: "#/components/schemas/Name"}
         peer: {$ref: "#/components/schemas/Name"}
         address: {$ref: "#/components/schemas/Address"}

@@ -15,10 +15,12 @@
     X(PUBLISH, "publish", "SSRC,...", "The streams that it sends")                        \
     X(LEARN_SSRCS, "learn-ssrcs", "N", "Take up to N undeclared SSRCs as its streams")    \
     X(SUBSCRIBE, "subscribe", "all|SSRC,...", "The streams that it receives")             \
+    X(ADAPTIVE, "adaptive", NULL, "Fit its video to its downlink")                        \
     X(PAYLOAD_TYPES, "payload-types", "FROM=TO,...", "Rewrite these payload types")       \
     X(MARKER, "marker", "keep|set|clear", "What happens to the marker bit")               \
     X(FIRST_SEQ, "first-seq", "N", "The sequence number to start at")                     \
-    X(MAX_LAYER, "max-layer", "N", "The highest simulcast layer to send")                 \
+    X(MAX_LAYER, "max-layer", "N", "The highest simulcast or spatial layer to send")      \
+    X(PRIORITY, "priority", "N", "Higher is served first when not all video fits")        \
     X(PAUSED, "paused", NULL, "Start paused")                                             \
     X(OUTPUT, "output", "FILE", "The pcapng file; - writes to standard output")           \
     X(INTERVAL, "interval", "SECONDS", "Time between reports (default 1)")                \

@@ -31,14 +31,14 @@ static const struct command commands[] = {
     {"peer", "show", 2, 2, OPT(JSON), th_command_peer_show, "A peer's settings and state"},
     {"peer", "add", 2, 2,
      OPT(FILE) | OPT(SDP) | OPT(ANSWER) | OPT(ADDRESS) | OPT(PUBLISH) | OPT(LEARN_SSRCS) |
-         OPT(SUBSCRIBE) | OPT(JSON),
+         OPT(SUBSCRIBE) | OPT(ADAPTIVE) | OPT(JSON),
      th_command_peer_add, "Add or replace a peer, from JSON or SDP"},
     {"peer", "remove", 2, 2, OPT(JSON), th_command_peer_remove, "Remove a peer"},
     {"subscription", "list", 2, 2, OPT(JSON), th_command_subscription_list,
      "The streams that a peer receives"},
     {"subscription", "add", 3, 3,
-     OPT(FILE) | OPT(PAYLOAD_TYPES) | OPT(MARKER) | OPT(FIRST_SEQ) | OPT(MAX_LAYER) | OPT(PAUSED) |
-         OPT(JSON),
+     OPT(FILE) | OPT(PAYLOAD_TYPES) | OPT(MARKER) | OPT(FIRST_SEQ) | OPT(MAX_LAYER) |
+         OPT(PRIORITY) | OPT(PAUSED) | OPT(JSON),
      th_command_subscription_add, "Add or replace a subscription"},
     {"subscription", "remove", 3, 3, OPT(JSON), th_command_subscription_remove,
      "Remove a subscription"},

@@ -124,6 +124,29 @@ static void explain_unknown_ssrcs(const json_t *peer)
         puts("Add it again with each SSRC in --publish, or with --learn-ssrcs N.");
 }
 
+static void explain_adaptation(const json_t *peer)
+{
+    const json_t *state = json_object_get(peer, "state");
+    double estimate = th_json_number(state, "estimate_bps");
+    if (!json_is_true(json_object_get(peer, "adaptive")))
+        return;
+    if (estimate == 0) {
+        puts("\nThe relay has no estimate of this peer's downlink yet, so it does not limit it.");
+        return;
+    }
+    printf("\nThe relay estimates this peer's downlink at %s bit/s", th_text_scaled(estimate).text);
+    const char *lead = ", which has no room for SSRC";
+    size_t i;
+    json_t *subscription;
+    json_array_foreach (json_object_get(state, "subscriptions"), i, subscription) {
+        if (json_is_true(json_object_get(subscription, "congested"))) {
+            printf("%s %" JSON_INTEGER_FORMAT, lead, th_json_integer(subscription, "ssrc"));
+            lead = ",";
+        }
+    }
+    puts(".");
+}
+
 enum th_exit th_command_peer_show(const struct th_invocation *call)
 {
     json_t *peer;
@@ -135,6 +158,7 @@ enum th_exit th_command_peer_show(const struct th_invocation *call)
         print_members(peer, "SETTING");
         putchar('\n');
         print_members(json_object_get(peer, "state"), "STATE");
+        explain_adaptation(peer);
         explain_unknown_ssrcs(peer);
     }
     json_decref(peer);

@@ -201,6 +201,8 @@ enum th_exit th_command_peer_add(const struct th_invocation *call)
          set_ssrcs(call, TH_OPT_SUBSCRIBE, peer) ||
          set_learn_ssrcs(call->options[TH_OPT_LEARN_SSRCS], peer)))
         status = TH_EXIT_USAGE;
+    if (call->options[TH_OPT_ADAPTIVE])
+        json_object_set_new(peer, "adaptive", json_true());
     if (status == TH_EXIT_OK)
         status = call->options[TH_OPT_SDP] ? add_from_offer(call, peer) : put(call, peer);
     if (status == TH_EXIT_OK && !has_media(peer))

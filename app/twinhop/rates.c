@@ -120,6 +120,26 @@ static json_t *room_rates(struct span rooms)
     return rank(rows, TH_RATES_ROOMS_MAX);
 }
 
+/* The room with the lowest estimate comes first, and those that have none yet come last. */
+static json_t *adaptive_rooms(const json_t *rooms)
+{
+    struct th_buffer rows = {0};
+    const char *name;
+    json_t *room;
+    json_object_foreach ((json_t *)rooms, name, room) {
+        json_t *adaptive = json_object_get(room, "adaptive");
+        if (!adaptive)
+            continue;
+        const json_t *slowest = json_object_get(adaptive, "slowest");
+        struct ranked ranked = {slowest ? -th_json_number(slowest, "estimate_bps") : -INFINITY,
+                                th_json_number(adaptive, "peers"), name,
+                                json_pack("{ss}", "name", name)};
+        json_object_update(ranked.row, adaptive);
+        th_buffer_append(&rows, &ranked, sizeof(ranked));
+    }
+    return rank(rows, TH_RATES_ROOMS_MAX);
+}
+
 static void add_drops(struct th_buffer *rows, struct span drops)
 {
     const char *reason;
@@ -149,6 +169,7 @@ json_t *th_rates_between(const struct th_reading *before, const struct th_readin
     with_traffic(rates, stats);
     json_object_set_new(rates, "workers", worker_rates(member(stats, "workers")));
     json_object_set_new(rates, "rooms", room_rates(member(rooms, "rooms")));
+    json_object_set_new(rates, "adaptive", adaptive_rooms(json_object_get(after->rooms, "rooms")));
     json_object_set_new(rates, "drops", rank(drops, SIZE_MAX));
     return rates;
 }

@@ -18,7 +18,8 @@ void th_reading_clear(struct th_reading *reading);
 
 /*
  * {interval_s, status, mbufs, TRAFFIC, workers: [{load, rx_pps, tx_pps}],
- *  rooms: [{name, peers, worker, TRAFFIC}], drops: [{reason, pps, total}]}
+ *  rooms: [{name, peers, worker, TRAFFIC}], drops: [{reason, pps, total}],
+ *  adaptive: [{name, peers, videos_by_layer, videos_paused, slowest?: {peer, estimate_bps}}]}
  * where TRAFFIC is rx_pps, tx_pps, rx_bps and tx_bps. Rooms and drops have the busiest first.
  */
 json_t *th_rates_between(const struct th_reading *before, const struct th_reading *after);

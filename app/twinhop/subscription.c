@@ -36,17 +36,21 @@ static json_t *entry(json_t *by_ssrc, const json_t *subscription)
     return json_object_get(by_ssrc, key);
 }
 
+static const char *state_of(const json_t *item)
+{
+    if (json_is_true(json_object_get(item, "congested")))
+        return "congested";
+    return json_is_true(json_object_get(item, "forwarding")) ? "forwarding" : "withheld";
+}
+
 /* Each subscription's settings plus its `state`, in the order of the SSRCs. */
 static json_t *collect(const json_t *peer)
 {
     json_t *by_ssrc = json_object();
     size_t i;
     json_t *item;
-    json_array_foreach (attached(peer), i, item) {
-        bool forwarding = json_is_true(json_object_get(item, "forwarding"));
-        json_object_set_new(entry(by_ssrc, item), "state",
-                            json_string(forwarding ? "forwarding" : "withheld"));
-    }
+    json_array_foreach (attached(peer), i, item)
+        json_object_set_new(entry(by_ssrc, item), "state", json_string(state_of(item)));
     json_array_foreach (declared(peer), i, item) {
         json_t *row = entry(by_ssrc, item);
         json_object_update(row, item);
@@ -149,7 +153,8 @@ static enum th_exit build(const struct th_invocation *call, json_t *subscription
         return status;
     if (set_payload_types(subscription, call->options[TH_OPT_PAYLOAD_TYPES]) ||
         set_number(subscription, "first_seq", call->options[TH_OPT_FIRST_SEQ]) ||
-        set_number(subscription, "max_layer", call->options[TH_OPT_MAX_LAYER]))
+        set_number(subscription, "max_layer", call->options[TH_OPT_MAX_LAYER]) ||
+        set_number(subscription, "priority", call->options[TH_OPT_PRIORITY]))
         return TH_EXIT_USAGE;
     if (call->options[TH_OPT_PAUSED])
         json_object_set_new(subscription, "paused", json_true());

@@ -16,10 +16,13 @@
 #define PLAIN_ROOMS 10
 /* The lines that the summary, each table's blank line and headings, and the cursor take. */
 #define FIXED_LINES 10
+/* Those of the table of adaptive peers, which is left out if there are none. */
+#define ADAPTIVE_LINES 2
 
 struct layout {
     size_t workers;
     size_t rooms;
+    size_t adaptive;
     size_t drops;
 };
 
@@ -86,6 +89,42 @@ static void print_rooms(const json_t *rooms, size_t count)
     th_table_print(&table);
 }
 
+/* For example "0:2 2:5", if two videos go out in layer 0 and five in layer 2. */
+static void add_layers(struct th_table *table, const json_t *videos)
+{
+    char text[256] = " -";
+    size_t len = 0;
+    for (size_t layer = 0; layer < json_array_size(videos) && len < sizeof(text); layer++) {
+        json_int_t count = json_integer_value(json_array_get(videos, layer));
+        if (count)
+            len += (size_t)snprintf(text + len, sizeof(text) - len, " %zu:%" JSON_INTEGER_FORMAT,
+                                    layer, count);
+    }
+    th_table_add(table, "%s", text + 1);
+}
+
+static void print_adaptive(const json_t *rooms, size_t count)
+{
+    struct th_table table = {.headings = {">ADAPTIVE", "LAYER:VIDEOS", ">PAUSED", ">LOWEST BIT/S",
+                                          "ROOM (SLOWEST PEER)"}};
+    for (size_t i = 0; i < count; i++) {
+        const json_t *room = json_array_get(rooms, i);
+        const json_t *slowest = json_object_get(room, "slowest");
+        th_table_add_json(&table, json_object_get(room, "peers"));
+        add_layers(&table, json_object_get(room, "videos_by_layer"));
+        th_table_add_json(&table, json_object_get(room, "videos_paused"));
+        if (slowest) {
+            add_rate(&table, slowest, "estimate_bps");
+            th_table_add(&table, "%s (%s)", th_json_text(room, "name"),
+                         th_json_text(slowest, "peer"));
+        } else {
+            th_table_add(&table, "-");
+            th_table_add_json(&table, json_object_get(room, "name"));
+        }
+    }
+    th_table_print(&table);
+}
+
 static void print_drops(const json_t *drops, size_t count)
 {
     if (json_array_size(drops) == 0) {
@@ -107,17 +146,19 @@ static size_t smaller(size_t a, size_t b)
     return a < b ? a : b;
 }
 
-/* Shares the terminal's lines among the three tables, one at a time. */
+/* Shares the terminal's lines among the tables, one at a time. */
 static struct layout fit(struct layout wanted)
 {
     struct winsize size = {0};
     if (ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) != 0 || size.ws_row == 0)
         size.ws_row = 24;
+    size_t fixed = FIXED_LINES + (wanted.adaptive ? ADAPTIVE_LINES : 0);
     struct layout given = {0};
     for (size_t most = 1; most <= size.ws_row; most++) {
         struct layout next = {smaller(wanted.workers, most), smaller(wanted.rooms, most),
-                              smaller(wanted.drops, most)};
-        if (most > 1 && FIXED_LINES + next.workers + next.rooms + next.drops > size.ws_row)
+                              smaller(wanted.adaptive, most), smaller(wanted.drops, most)};
+        if (most > 1 &&
+            fixed + next.workers + next.rooms + next.adaptive + next.drops > size.ws_row)
             break;
         given = next;
     }
@@ -128,14 +169,17 @@ static void print_report(const json_t *rates, bool live)
 {
     const json_t *workers = json_object_get(rates, "workers");
     const json_t *rooms = json_object_get(rates, "rooms");
+    const json_t *adaptive = json_object_get(rates, "adaptive");
     const json_t *drops = json_object_get(rates, "drops");
-    struct layout rows = {json_array_size(workers), json_array_size(rooms), json_array_size(drops)};
+    struct layout rows = {json_array_size(workers), json_array_size(rooms),
+                          json_array_size(adaptive), json_array_size(drops)};
     if (live) {
         rows = fit(rows);
         /* Move the cursor home, clear the screen, and cut long lines instead of wrapping them. */
         fputs("\033[H\033[J\033[?7l", stdout);
     } else {
         rows.rooms = smaller(rows.rooms, PLAIN_ROOMS);
+        rows.adaptive = smaller(rows.adaptive, PLAIN_ROOMS);
     }
     print_summary(rates);
     putchar('\n');
@@ -143,6 +187,10 @@ static void print_report(const json_t *rates, bool live)
     putchar('\n');
     print_rooms(rooms, rows.rooms);
     putchar('\n');
+    if (rows.adaptive) {
+        print_adaptive(adaptive, rows.adaptive);
+        putchar('\n');
+    }
     print_drops(drops, rows.drops);
     fputs(live ? "\033[?7h" : "\n", stdout);
 }

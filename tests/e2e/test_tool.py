@@ -83,7 +83,8 @@ def test_daemon_not_running(offline):
 @pytest.mark.parametrize("line, expected", [
     ("twinhop su", "subscription"),
     ("twinhop --socket x peer re", "remove"),
-    ("twinhop peer add room name --a", "--address --answer"),
+    ("twinhop peer add room name --a", "--adaptive --address --answer"),
+    ("twinhop subscription add room name 1 --pr", "--priority"),
     ("twinhop subscription add room name 1 --marker ", "keep set clear"),
     ("twinhop keygen --a", "--adaptive"),
     ("twinhop endpoint receive --l", "--layers"),
@@ -174,9 +175,10 @@ def test_top_reports_rates(lab, relay, tool):
     assert tool("top", "--interval", "0.1", "--count", "2").count("DROP REASON") == 2
 
 
-def test_top_on_a_terminal_fits_and_quits(relay, tool):
+@pytest.mark.parametrize("adaptive_rooms", [0, 2])
+def test_top_on_a_terminal_fits_and_quits(relay, tool, adaptive_rooms):
     for number in range(40):
-        relay.join("p", room=f"room{number}")
+        relay.join("p", room=f"room{number}", adaptive=number < adaptive_rooms)
     master, terminal = pty.openpty()
     with open(master, "r+b", buffering=0) as screen:
         top = subprocess.Popen(["setsid", "--ctty", program("twinhop"), "top", "--interval", "0.1"],

@@ -7,7 +7,18 @@
 #include <event2/buffer.h>
 #include <inttypes.h>
 
+#include "control/tables/tables.h"
 #include "crypto/crypto.h"
+
+/* Estimates are counted up to each of eight doublings: from audio alone to several HD videos. */
+#define LOWEST_BOUND_BPS UINT64_C(64000)
+#define BOUNDS 8
+
+struct downlinks {
+    uint64_t peers;
+    uint64_t by_bound[BOUNDS + 1];
+    struct th_peer_adaptation sum;
+};
 
 static void describe(struct evbuffer *out, const char *name, const char *type, const char *help)
 {
@@ -70,6 +81,46 @@ static void write_gauges(struct evbuffer *out, const struct th_snapshot *now)
     gauge(out, "mbufs_in_use", "Packet buffers out of the pool", now->mbufs_in_use);
 }
 
+static void add_downlink(void *context, const struct th_peer_adaptation *peer)
+{
+    struct downlinks *all = context;
+    all->peers++;
+    all->sum.estimate_bps += peer->estimate_bps;
+    all->sum.videos_paused += peer->videos_paused;
+    for (unsigned layer = 0; layer <= TH_LAYER_MAX; layer++)
+        all->sum.videos_by_layer[layer] += peer->videos_by_layer[layer];
+    unsigned bound = 0;
+    while (bound < BOUNDS && peer->estimate_bps > LOWEST_BOUND_BPS << bound)
+        bound++;
+    all->by_bound[bound] += peer->estimate_bps != 0;
+}
+
+/* These counts fall as well as rise, so they are gauges and no Prometheus histogram. */
+static void write_downlinks(struct evbuffer *out, const struct th_registry *registry)
+{
+    struct downlinks all = {0};
+    th_registry_each_adaptation(registry, add_downlink, &all);
+    gauge(out, "adaptive_peers", "Peers whose video is fitted to their downlink", all.peers);
+    gauge(out, "adaptive_estimate_bps", "The estimates of their downlinks, added up",
+          all.sum.estimate_bps);
+    describe(out, "adaptive_estimates", "gauge", "Adaptive peers with an estimate up to max_bps");
+    uint64_t peers = 0;
+    for (unsigned bound = 0; bound <= BOUNDS; bound++) {
+        char limit[24] = "+Inf";
+        if (bound < BOUNDS)
+            snprintf(limit, sizeof(limit), "%" PRIu64, LOWEST_BOUND_BPS << bound);
+        peers += all.by_bound[bound];
+        evbuffer_add_printf(out, "twinhop_adaptive_estimates{max_bps=\"%s\"} %" PRIu64 "\n", limit,
+                            peers);
+    }
+    describe(out, "adaptive_videos", "gauge", "Videos to adaptive peers, by the layer chosen");
+    for (unsigned layer = 0; layer <= TH_LAYER_MAX; layer++)
+        evbuffer_add_printf(out, "twinhop_adaptive_videos{layer=\"%u\"} %u\n", layer,
+                            all.sum.videos_by_layer[layer]);
+    gauge(out, "adaptive_videos_paused", "Videos that an adaptive peer has no room for",
+          all.sum.videos_paused);
+}
+
 static void write_webrtc(struct evbuffer *out, const struct th_webrtc *webrtc)
 {
     struct th_webrtc_stats stats = th_webrtc_stats(webrtc);
@@ -98,6 +149,7 @@ void th_api_get_metrics(void *context, struct th_request *request)
                         TH_VERSION, api->config.port->driver, crypto->driver, crypto->isa);
     write_gauges(out, &now);
     write_packets(out, &now);
+    write_downlinks(out, api->config.registry);
     if (api->config.webrtc)
         write_webrtc(out, api->config.webrtc);
     gauge(out, "feeds_open", "Open event streams and captures", api->feeds.open);

@@ -61,8 +61,10 @@ uint64_t th_registry_peer_received(struct th_registry *registry, const char *roo
 
 /*
  * The answers of the API, without keys; NULL, with `error`, if there is no such room or peer.
- *   rooms: {rooms: {NAME: {peers: COUNT, worker, rx_packets, tx_packets, rx_bytes, tx_bytes}}}
- *   room:  {last_n?, worker, speaker?, peers: {NAME: spec + state: {active, address?, counts}}}
+ *   rooms: {rooms: {NAME: {peers: COUNT, worker, rx_packets, tx_packets, rx_bytes, tx_bytes,
+ *           adaptive?: {peers, videos_by_layer, videos_paused, slowest?: {peer, estimate_bps}}}}}
+ *   room:  {last_n?, worker, speaker?,
+ *           peers: {NAME: spec + state: {active, address?, counts, estimate_bps?}}}
  *   peer:  spec + state: {active, address?, all of th_tables_peer_report}
  * A room with refused peers also has `refused_peers: COUNT` in the first and `refused: {NAME:
  * TEXT}` in the second, and no `worker` if none runs. Such a peer itself answers 409 peer_refused.
@@ -81,6 +83,12 @@ struct th_registry_totals {
 };
 
 void th_registry_totals(const struct th_registry *registry, struct th_registry_totals *totals);
+
+/* Calls `fn` for each running peer that is adaptive. It walks all peers, but asks no worker. */
+struct th_peer_adaptation;
+typedef void th_adaptation_fn(void *context, const struct th_peer_adaptation *adaptation);
+void th_registry_each_adaptation(const struct th_registry *registry, th_adaptation_fn *fn,
+                                 void *context);
 
 /* While draining, a new room is refused; the rooms that exist go on. */
 void th_registry_set_draining(struct th_registry *registry, bool draining);

@@ -14,6 +14,64 @@ static void set_worker(json_t *json, const struct th_named_room *room)
         json_object_set_new(json, "worker", json_integer(th_tables_room_worker(room->handle)));
 }
 
+static bool read_adaptation(const struct th_named_peer *peer, struct th_peer_adaptation *adaptation)
+{
+    return peer->handle && th_tables_peer_adaptation(peer->handle, adaptation);
+}
+
+void th_registry_each_adaptation(const struct th_registry *registry, th_adaptation_fn *fn,
+                                 void *context)
+{
+    const struct th_named_room *room;
+    const struct th_named_peer *peer;
+    struct th_peer_adaptation adaptation;
+    TAILQ_FOREACH (room, &registry->rooms, link)
+        TAILQ_FOREACH (peer, &room->peers, link)
+            if (read_adaptation(peer, &adaptation))
+                fn(context, &adaptation);
+}
+
+/* The list ends with the highest layer that anyone gets. */
+static json_t *layers_json(const unsigned videos[TH_LAYER_MAX + 1])
+{
+    unsigned count = TH_LAYER_MAX + 1;
+    while (count && !videos[count - 1])
+        count--;
+    json_t *json = json_array();
+    for (unsigned layer = 0; layer < count; layer++)
+        json_array_append_new(json, json_integer(videos[layer]));
+    return json;
+}
+
+static void set_adaptive(json_t *json, const struct th_named_room *room)
+{
+    struct th_peer_adaptation sum = {0}, each;
+    uint64_t lowest = UINT64_MAX;
+    int peers = 0;
+    const struct th_named_peer *peer, *slowest = NULL;
+    TAILQ_FOREACH (peer, &room->peers, link) {
+        if (!read_adaptation(peer, &each))
+            continue;
+        peers++;
+        sum.videos_paused += each.videos_paused;
+        for (unsigned layer = 0; layer <= TH_LAYER_MAX; layer++)
+            sum.videos_by_layer[layer] += each.videos_by_layer[layer];
+        if (each.estimate_bps && each.estimate_bps < lowest) {
+            lowest = each.estimate_bps;
+            slowest = peer;
+        }
+    }
+    if (!peers)
+        return;
+    json_t *named =
+        slowest ? json_pack("{ss sI}", "peer", slowest->name, "estimate_bps", (json_int_t)lowest)
+                : NULL;
+    json_object_set_new(json, "adaptive",
+                        json_pack("{si so sI so*}", "peers", peers, "videos_by_layer",
+                                  layers_json(sum.videos_by_layer), "videos_paused",
+                                  (json_int_t)sum.videos_paused, "slowest", named));
+}
+
 static json_t *room_summary(const struct th_named_room *room)
 {
     struct th_peer_counts sum = {0};
@@ -32,6 +90,7 @@ static json_t *room_summary(const struct th_named_room *room)
     if (room->refused)
         json_object_set_new(json, "refused_peers", json_integer(room->refused));
     set_worker(json, room);
+    set_adaptive(json, room);
     return json;
 }
 
@@ -45,7 +104,7 @@ json_t *th_registry_rooms_json(struct th_registry *registry)
     return json_pack("{so}", "rooms", rooms);
 }
 
-/* Takes the reference to `report`. If that is NULL, `state` has only the counts. */
+/* Takes the reference to `report`. If that is NULL, `state` has only what needs no worker. */
 static json_t *peer_json(const struct th_named_peer *peer, json_t *report)
 {
     struct th_peer_counts counts;
@@ -53,6 +112,10 @@ static json_t *peer_json(const struct th_named_peer *peer, json_t *report)
     json_t *state = report ? report : counts_json(&counts);
     bool active = peer->active || (uint32_t)counts.rx_packets != peer->rx_packets;
     json_object_set_new(state, "active", json_boolean(active));
+    struct th_peer_adaptation adaptation;
+    if (!report && read_adaptation(peer, &adaptation) && adaptation.estimate_bps)
+        json_object_set_new(state, "estimate_bps",
+                            json_integer((json_int_t)adaptation.estimate_bps));
 
     const struct th_address *address = th_address_in_use(peer->spec, &peer->learned);
     char text[TH_ADDRESS_TEXT_SIZE];
