@@ -39,8 +39,8 @@ struct th_webrtc_session {
     uint64_t packets;       /* how many its peer had received when last asked */
     uint64_t checked_us;    /* the latest fresh check on any path */
     /*
-     * A client sends media as soon as it has the server's ChangeCipherSpec and Finished, so these
-     * wait here until the workers have the keys. They take 75 bytes under AES-GCM.
+     * A publisher sends media as soon as it has the server's ChangeCipherSpec and Finished, so
+     * these 75 bytes or so wait here until the workers have the keys. A viewer needs them first.
      */
     uint8_t last_flight[128];
     size_t last_flight_len;

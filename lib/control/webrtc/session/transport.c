@@ -19,7 +19,7 @@ static void send_datagram(struct th_webrtc *webrtc, const struct th_address *to,
 static void send_dtls(struct th_dtls *dtls, const uint8_t *data, size_t len)
 {
     struct th_webrtc_session *session = TH_CONTAINER(dtls, struct th_webrtc_session, dtls);
-    if (dtls->state == TH_DTLS_HANDSHAKING && !dtls->is_client &&
+    if (dtls->state == TH_DTLS_HANDSHAKING && !dtls->is_client && session->negotiation.publishes &&
         data[0] == SSL3_RT_CHANGE_CIPHER_SPEC && len <= sizeof(session->last_flight)) {
         memcpy(session->last_flight, data, len);
         session->last_flight_len = len;
