@@ -13,32 +13,32 @@ COLOUR_YUV, COLOUR_RGB = (81, 90, 240), (255, 0, 0)
 WEB_IP = "10.78.0.2"
 
 
-def write_film(path):
+def write_film(path, width, height, fps):
     chance = random.Random(1)
     luma, blue, red = COLOUR_YUV
     grain = bytes(96 + value // 4 for value in range(256))
-    half = WIDTH // 2
+    half = width // 2
     with open(path, "wb") as film:
-        film.write(f"YUV4MPEG2 W{WIDTH} H{HEIGHT} F{FPS}:1 Ip A1:1 C420jpeg\n".encode())
-        for _ in range(FPS):
+        film.write(f"YUV4MPEG2 W{width} H{height} F{fps}:1 Ip A1:1 C420jpeg\n".encode())
+        for _ in range(fps):
             film.write(b"FRAME\n")
-            for _ in range(HEIGHT):
+            for _ in range(height):
                 film.write(bytes([luma]) * half + chance.randbytes(half).translate(grain))
             for value in blue, red:
-                film.write((bytes([value] * (half // 2) + [128] * (half // 2))) * (HEIGHT // 2))
+                film.write((bytes([value] * (half // 2) + [128] * (half // 2))) * (height // 2))
 
 
 class Studio:
-    def __init__(self, lab, driver, flags=(), film=True, **webrtc):
+    def __init__(self, lab, driver, flags=(), film=(WIDTH, HEIGHT, FPS), **webrtc):
         self.lab = lab
-        host = lab.network.host()
+        self.host = host = lab.network.host()
         self.relay = lab.relay(driver=driver, start=False)
         webrtc.update(self._listener(host), page=True)
         self.relay.config["webrtc"] = webrtc
         self.relay.start()
         self.origin = f"{'https' if 'tls' in webrtc else 'http'}://{webrtc['listen']}"
         if film:
-            write_film(lab.directory / "camera.y4m")
+            write_film(lab.directory / "camera.y4m", *film)
             flags = [*flags, f"--use-file-for-fake-video-capture={lab.directory / 'camera.y4m'}"]
         self.browser = Chromium(lab, host, "--ignore-certificate-errors", *flags)
         self.tokens = {role: mint(self.relay, role)["token"] for role in ("publish", "watch")}
@@ -65,9 +65,9 @@ class Studio:
         tokens = {role: self.tokens[role] for role in roles}
         return f"{self.origin}/#{urlencode({'room': 'room', **tokens, **settings})}"
 
-    def publisher(self, codec="vp8", encrypt=False):
-        panel = Panel(self.browser.open(self.link("publish", "watch")), "publish")
-        panel.window.run(f"document.getElementById('codec').value = '{codec}'")
+    def publisher(self, codec="vp8", encrypt=False, **settings):
+        link = self.link("publish", "watch", codec=codec, **settings)
+        panel = Panel(self.browser.open(link), "publish")
         if encrypt:
             panel.window.run("document.getElementById('encrypt').click()")
         panel.click()
@@ -136,13 +136,17 @@ class Panel:
             }};""")
         return self
 
-    def stats(self):
-        """By kind, the browser's figures for each stream, with its `codec`."""
+    def streams(self):
+        """The browser's figures for each stream, with its `codec`. Lower layers come first."""
         rows = self.run("return [...(await panel.session?.connection.getStats())?.values() ?? []]")
         codecs = {row["id"]: row["mimeType"] for row in rows if row["type"] == "codec"}
         wanted = "outbound-rtp" if self.role == "publish" else "inbound-rtp"
-        return {row["kind"]: {**row, "codec": codecs.get(row.get("codecId"))}
-                for row in rows if row["type"] == wanted}
+        return sorted(({**row, "codec": codecs.get(row.get("codecId"))} for row in rows
+                       if row["type"] == wanted), key=lambda row: row.get("encodingIndex", 0))
+
+    def stats(self):
+        """By kind, the figures of its stream, or of its highest layer."""
+        return {row["kind"]: row for row in self.streams()}
 
     def count(self, kind, name):
         return self.stats().get(kind, {}).get(name, 0)

@@ -63,7 +63,7 @@ def test_one_publisher_and_two_viewers(lab, driver):
 def test_a_late_viewers_arrival_brings_it_a_keyframe(lab):
     studio = Studio(lab, "udp")
     viewer = studio.viewer()
-    publisher = studio.publisher()
+    publisher = studio.publisher(svc="L1T1")
     publisher.wait_for("video", "framesSent", FPS)
     # The viewer cannot ask for itself, and Chromium's next periodic keyframe is minutes away.
     studio.drop_rtcp_to_the_relay()

@@ -34,6 +34,25 @@ const vp8HeaderLength = frame => frame[0] & 1 ? 3 : 10;
 const vp8 = plainLayout(vp8HeaderLength,
   frame => [frame[0] | 0xe0, 0xff, 0xff, ...frame.subarray(3, vp8HeaderLength(frame))]);
 
+// VP9 6.2: a frame starts with the marker 2.
+const vp9 = plainLayout(() => 1, () => [0]);
+
+// AV1 5.3: all is sealed into one OBU, to which the receiving browser adds a size. The packetiser
+// takes a sequence header for the start of a key frame. Profile 7 does not exist.
+const OBU_SEQUENCE_HEADER = 1 << 3;
+const OBU_FRAME = 6 << 3;
+const OBU_HAS_SIZE = 2;
+const av1 = {
+  start: () => 0,
+  wrap: (frame, sealed, isKey) => join([isKey ? OBU_SEQUENCE_HEADER : OBU_FRAME, 0xff], sealed),
+  unwrap(wrapped) {
+    let at = 1;
+    while (wrapped[0] & OBU_HAS_SIZE && wrapped[at++] & 0x80)
+      continue;
+    return wrapped.subarray(at + 1);
+  },
+};
+
 // Parameter sets stay clear. From the first slice on, all is sealed into one slice.
 const H264_COVER_LEN = 5;
 const h264 = {
@@ -83,10 +102,10 @@ function unescapeStartCodes(bytes) {
 }
 
 const sides = {
-  async seal(key, layout, secret) {
+  async seal(key, layout, secret, isKey) {
     const iv = crypto.getRandomValues(new Uint8Array(NONCE_LEN));
     const sealed = await crypto.subtle.encrypt({name: "AES-GCM", iv}, key, secret);
-    return layout.wrap(secret, join(iv, new Uint8Array(sealed)));
+    return layout.wrap(secret, join(iv, new Uint8Array(sealed)), isKey);
   },
   async open(key, layout, wrapped) {
     const sealed = layout.unwrap(wrapped);
@@ -107,7 +126,7 @@ async function deriveKey(secret, kind) {
 
 // The session says which video codec the relay's answer chose.
 const videoLayout = new Promise(resolve => {
-  self.onmessage = ({data}) => resolve({vp8, h264}[data]);
+  self.onmessage = ({data}) => resolve({vp8, vp9, h264, av1}[data]);
 });
 
 self.onrtctransform = async ({transformer: {options, readable, writable}}) => {
@@ -117,7 +136,8 @@ self.onrtctransform = async ({transformer: {options, readable, writable}}) => {
     const bytes = new Uint8Array(frame.data);
     try {
       const start = layout.start(bytes);
-      const rest = await sides[options.side](key, layout, bytes.subarray(start));
+      const rest =
+        await sides[options.side](key, layout, bytes.subarray(start), frame.type === "key");
       frame.data = join(bytes.subarray(0, start), rest).buffer;
     } catch {
       // A frame that cannot be sealed is not sent, and one that is not authentic is not played.

@@ -33,7 +33,7 @@ class Panel {
         onend: reason => this.stop(reason),
       });
       this.#show("Stop", "Connecting");
-      await session[this.role](element("codec").value);
+      await session[this.role](element("codec").value, settings.get("svc") ?? undefined);
       this.video.srcObject = session.stream;
       this.#timer = setInterval(() => this.#measure(session), 1000);
     } catch (error) {
@@ -59,15 +59,18 @@ class Panel {
 
   async #measure(session) {
     const stats = await session.connection.getStats();
-    const now = [...stats.values()].find(s => s.type === this.statsType && s.kind === "video");
+    // A publisher has a row for each layer. The rate is that of all, and the size the largest's.
+    const rows = [...stats.values()].filter(s => s.type === this.statsType && s.kind === "video");
+    const width = s => s.framesPerSecond ? s.frameWidth : 0;
+    const [now] = rows.sort((a, b) => width(b) - width(a));
     if (session !== this.session || !now || session.connection.connectionState !== "connected")
       return;
-    const bytes = s => s.bytesSent ?? s.bytesReceived;
+    const bytes = rows.reduce((sum, s) => sum + (s.bytesSent ?? s.bytesReceived), 0);
     const last = this.#last;
-    this.#last = now;
+    this.#last = {bytes, timestamp: now.timestamp};
     if (!last)
       return;
-    const rate = Math.round(8 * (bytes(now) - bytes(last)) / (now.timestamp - last.timestamp));
+    const rate = Math.round(8 * (bytes - last.bytes) / (now.timestamp - last.timestamp));
     const codec = stats.get(now.codecId)?.mimeType.split("/")[1];
     if (now.framesDecoded === 0 && rate > 0)
       this.output.value = "Video arrives but does not decode. Does your link have the right key?";
@@ -118,5 +121,6 @@ element("encrypt").onchange = ({target}) => {
   history.replaceState(null, "", `#${settings}`);
   render();
 };
+element("codec").value = settings.get("codec") ?? "vp8";
 addEventListener("hashchange", () => location.reload());
 render();

@@ -1,6 +1,15 @@
 // One WHIP or WHEP session.
 
-const MAX_BITRATE = 2_500_000;
+const CAMERA = {width: 1280, height: 720};
+// From low to high. Each has about three times the bits of the one below.
+const LAYERS = [
+  {rid: "q", scaleResolutionDownBy: 4, maxBitrate: 150_000},
+  {rid: "h", scaleResolutionDownBy: 2, maxBitrate: 500_000},
+  {rid: "f", scaleResolutionDownBy: 1, maxBitrate: 1_500_000},
+];
+// These codecs put their layers into one stream.
+const SVC_MODES = {vp9: "L3T3_KEY", av1: "L3T3_KEY"};
+const DESCRIPTOR = "#dependency-descriptor-rtp-header-extension";
 
 export class Session {
   #endpoint;
@@ -24,17 +33,18 @@ export class Session {
       this.#worker = new Worker(new URL("frames.js", import.meta.url));
   }
 
-  async publish(codec) {
-    this.stream = await navigator.mediaDevices.getUserMedia({audio: true, video: true});
+  // With a `scalabilityMode` the video is one stream, and otherwise simulcast.
+  async publish(codec, scalabilityMode = SVC_MODES[codec]) {
+    this.stream = await navigator.mediaDevices.getUserMedia({audio: true, video: CAMERA});
     for (const track of this.stream.getTracks()) {
       const video = track.kind === "video";
       const transceiver = this.connection.addTransceiver(track, {
         direction: "sendonly",
         streams: [this.stream],
-        sendEncodings: [video ? {maxBitrate: MAX_BITRATE} : {}],
+        sendEncodings: video ? encodings(track, scalabilityMode) : [{}],
       });
       if (video)
-        prefer(transceiver, `video/${codec}`);
+        offerOnly(transceiver, `video/${codec}`);
       this.#transform(transceiver.sender, "seal", track.kind);
     }
     await this.#negotiate();
@@ -42,7 +52,9 @@ export class Session {
 
   async watch() {
     for (const kind of ["audio", "video"]) {
-      const {receiver} = this.connection.addTransceiver(kind, {direction: "recvonly"});
+      const transceiver = this.connection.addTransceiver(kind, {direction: "recvonly"});
+      const {receiver} = transceiver;
+      askForDescriptor(transceiver);
       this.#transform(receiver, "open", kind);
       this.stream.addTrack(receiver.track);
     }
@@ -81,7 +93,7 @@ export class Session {
       throw new Error(`Refused: ${await reasonOf(response)}.`);
     this.#location = new URL(response.headers.get("Location"), response.url);
     const sdp = await response.text();
-    this.#worker?.postMessage(/^a=rtpmap:\d+ H264\//im.test(sdp) ? "h264" : "vp8");
+    this.#worker?.postMessage(/^a=rtpmap:\d+ (VP8|VP9|H264|AV1)\//im.exec(sdp)?.[1].toLowerCase());
     await connection.setRemoteDescription({type: "answer", sdp});
 
     const {transport} = connection.getReceivers()[0];
@@ -94,11 +106,29 @@ export class Session {
   }
 }
 
-// The relay takes the first codec of the offer that it serves.
-function prefer(transceiver, mimeType) {
-  const {codecs} = RTCRtpReceiver.getCapabilities("video");
-  const rank = codec => Number(codec.mimeType.toLowerCase() !== mimeType);
-  transceiver.setCodecPreferences?.(codecs.sort((a, b) => rank(a) - rank(b)));
+// Chromium drops the upper layers of a small picture, unless each layer has a size of its own.
+function encodings(track, scalabilityMode) {
+  if (scalabilityMode)
+    return [{scalabilityMode, maxBitrate: LAYERS.at(-1).maxBitrate}];
+  const {width, height} = track.getSettings();
+  return LAYERS.map(layer => ({...layer, scaleResolutionDownTo: {
+    maxWidth: Math.ceil(width / layer.scaleResolutionDownBy),
+    maxHeight: Math.ceil(height / layer.scaleResolutionDownBy),
+  }}));
+}
+
+// The relay takes VP9 or AV1 only from an offer that has neither VP8 nor H.264.
+function offerOnly(transceiver, mimeType) {
+  const codecs = RTCRtpReceiver.getCapabilities("video").codecs
+    .filter(codec => [mimeType, "video/rtx"].includes(codec.mimeType.toLowerCase()));
+  if (codecs.length > 1)
+    transceiver.setCodecPreferences?.(codecs);
+}
+
+// It tells the decoder which frames each one needs. Chromium leaves it out of a viewer's offer.
+function askForDescriptor(transceiver) {
+  transceiver.setHeaderExtensionsToNegotiate?.(transceiver.getHeaderExtensionsToNegotiate().map(
+    ({uri, direction}) => ({uri, direction: uri.endsWith(DESCRIPTOR) ? "sendrecv" : direction})));
 }
 
 async function reasonOf(response) {
