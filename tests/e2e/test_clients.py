@@ -29,14 +29,17 @@ def test_frames_are_decoded_past_the_consent_timeout(lab, sender, receiver, code
 
 
 def test_clients_go_on_without_the_sections_that_are_left_out(lab):
-    """All of them ask for a data channel, and two of the viewers cannot decode the video."""
+    """All of them ask for a data channel, and two of the viewers cannot decode the video.
+
+    The publisher's SSRCs must be learned.
+    """
     relay = start(lab)
     publisher = RealClient(relay, "gstreamer", "publish", "H264", "data")
     viewer = RealClient(relay, "gstreamer", "watch", "H264", "data")
     listeners = [RealClient(relay, stack, "watch", "VP8", "data")
                  for stack in ("aiortc", "gstreamer")]
     for client in publisher, viewer, *listeners:
-        assert "m=application" in client.connect().offer
+        assert "m=application" in client.connect(without="ssrc").offer
     viewer.play(10)
     for listener in listeners:
         listener.play(10, kinds=["audio"])

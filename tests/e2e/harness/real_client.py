@@ -28,8 +28,11 @@ class RealClient:
         lines = re.findall(r"^(\{.*\})\n", self.process.log, re.M)
         return json.loads(lines[-1]) if lines else {}
 
-    def connect(self):
+    def connect(self, without=None):
+        """`without` names an attribute that is taken out of the offer."""
         self.offer = wait_until(self._latest, "the offer", 3 * TIMEOUT)["offer"]
+        if without:
+            self.offer = re.sub(f"a={without}.*\n", "", self.offer)
         before = counters(self.relay)["handshakes"]
         path = f"/{'whip' if self.role == 'publish' else 'whep'}/room/camera"
         answer = request(self.relay, "POST", path, self.offer.encode(),

@@ -32,10 +32,11 @@ struct th_negotiated_track {
     uint8_t source_payload_type; /* the publisher's */
     bool has_rtx;
     uint8_t rtx_payload_type;
-    uint8_t feedback;    /* th_sdp_feedback bits */
-    bool has_descriptor; /* its packets have the Dependency Descriptor */
-    uint32_t ssrc;       /* what viewers get */
-    uint32_t rtx_ssrc;   /* a viewer's */
+    uint8_t feedback;     /* th_sdp_feedback bits */
+    bool has_descriptor;  /* its packets have the Dependency Descriptor */
+    uint32_t ssrc;        /* what viewers get */
+    uint32_t rtx_ssrc;    /* a viewer's */
+    bool base_layer_only; /* a viewer cannot decode further spatial layers */
     /* The rest is a publisher's. */
     bool is_merged;    /* `ssrc` is the merged SSRC of a simulcast group */
     bool learns_ssrcs; /* the offer does not give them */

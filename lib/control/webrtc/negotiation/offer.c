@@ -129,6 +129,9 @@ static void map_source(const struct th_negotiation *negotiation, struct th_negot
     track->ssrc = source->ssrc;
     track->source_payload_type = source->payload_type;
     track->has_descriptor = source->has_descriptor;
+    /* Browsers tell the spatial layers of AV1 apart by the descriptor alone. */
+    track->base_layer_only = source->has_descriptor && source->layer_count == 1 &&
+                             strcmp(source->format.name, "AV1") == 0;
     track->rtx_ssrc = source->ssrc ^ 0x40000000;
     while (!track->rtx_ssrc || uses_ssrc(watched, track->rtx_ssrc) ||
            uses_ssrc(negotiation, track->rtx_ssrc))
@@ -229,6 +232,7 @@ static void settle_track(const struct th_negotiation *negotiation,
         honoured |= TH_SDP_FEEDBACK_TWCC;
     track->feedback &= honoured;
     track->has_descriptor = th_extensions_use(negotiation, offer, track->kind, TH_URI_DEPENDENCY);
+    track->base_layer_only &= !track->has_descriptor;
 }
 
 int th_negotiate(struct th_negotiation *negotiation, const struct th_sdp *offer,

@@ -77,6 +77,7 @@ static bool add_subscription(json_t *list, const struct th_negotiated_track *tra
                              track->mid[0] ? track->mid : NULL, "payload_types",
                              type_map(track->source_payload_type, track->payload_type));
     return json_array_append_new(list, json) == 0 &&
+           (!track->base_layer_only || !json_object_set_new(json, "max_layer", json_integer(0))) &&
            add_rtx(json, track, track->has_rtx ? track->rtx_ssrc : 0);
 }
 
