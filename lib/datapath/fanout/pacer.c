@@ -3,6 +3,10 @@
 #include "datapath/egress/transmit.h"
 #include "datapath/fanout/send.h"
 
+/* The history finds only a stream's last TH_REPLAY_WINDOW packets, so a queue stays well short of
+ * that. */
+#define QUEUE_MAX (TH_REPLAY_WINDOW / 2)
+
 /* Returns 0 if all are in use. */
 static uint32_t take_entry(struct th_paced_pool *pool)
 {
@@ -20,6 +24,7 @@ static struct th_paced_packet dequeue(struct th_paced_pool *pool, struct th_paci
     uint32_t number = queue->first;
     struct th_paced_packet paced = pool->packets[number];
     queue->first = paced.next;
+    queue->count--;
     queue->bytes -= paced.len;
     pool->packets[number].next = pool->unused;
     pool->unused = number;
@@ -29,6 +34,8 @@ static struct th_paced_packet dequeue(struct th_paced_pool *pool, struct th_paci
 
 static uint64_t send_time(const struct th_adaptation *adaptation, uint64_t now)
 {
+    if (adaptation->queue.count > QUEUE_MAX)
+        return now;
     return th_controller_send_time(&adaptation->controller, adaptation->queue.bytes, now);
 }
 
@@ -54,6 +61,7 @@ bool th_pacer_holds(struct th_egress *egress, const struct th_opened_packet *pac
     else
         queue->first = number;
     queue->last = number;
+    queue->count++;
     queue->bytes += len;
     th_count(egress->runtime, TH_COUNT_PACED, 1);
     th_adaptation_wake(egress->runtime, adaptation, send_time(adaptation, now));

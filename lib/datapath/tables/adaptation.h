@@ -40,6 +40,7 @@ struct th_share {
 struct th_pacing_queue {
     uint32_t first;
     uint32_t last;
+    uint32_t count;
     uint32_t bytes;
 };
 
