@@ -124,8 +124,9 @@ def test_sender_reports_follow_the_rewritten_timestamps(relay):
     due = call.switch_up()
     last = call.viewer.drain()[-1].hop
     call.publisher.send_rtcp(rtcp.sender_report(LOW, timestamp=1))
-    call.publisher.send_rtcp(rtcp.sender_report(HIGH, timestamp=due[-1].timestamp + 90, packets=999),
-                             feedback.cname(HIGH, b"camera"))
+    call.publisher.send_rtcp(
+        rtcp.sender_report(HIGH, timestamp=due[-1].timestamp + 90, packets=999),
+        feedback.cname(HIGH, b"camera"))
     relay.sync()
     report, cname = call.viewer.drain_rtcp()
     assert (report.type, report.ssrc, cname) == (rtcp.SR, MERGED, feedback.cname(MERGED, b"camera"))
