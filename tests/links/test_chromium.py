@@ -97,5 +97,6 @@ def test_a_switch_of_layers_needs_no_request_from_the_viewer(lab, codec, svc):
     for viewer in viewers:
         figures = viewer.figures()
         assert figures.plis == 0 and figures.freeze_s <= 1, figures
+    # An encoder leaves out some frames of its top spatial layer while it pays for a keyframe.
     for figures in measure(1.5, *viewers):
-        assert_smooth(figures, widths[top])
+        assert figures.fps >= 20 and widths[top] in figures.widths, figures

@@ -39,13 +39,15 @@ class Figures(NamedTuple):
 
 
 class Viewer:
-    """`kbps` is the rate of its link, or None for no limit."""
+    """`kbps` is the rate of its link, or None. Lines that match `without` leave its offer."""
 
-    def __init__(self, studio, publisher, kbps=None, descriptor=True):
+    def __init__(self, studio, publisher, kbps=None, descriptor=True, without=None):
         self.relay, self.kbps = studio.relay, kbps
         self.panel = panel = studio.viewer(publisher.invitation)
         if not descriptor:
             panel.window.run("delete RTCRtpTransceiver.prototype.setHeaderExtensionsToNegotiate")
+        if without:
+            panel.spoil("offer", f"a=.*({without}).*\r\n", "")
         panel.window.run(HOLD_THE_OFFER)
         panel.click()
         ports = wait_until(lambda: panel.run(PORTS), "the candidates")
