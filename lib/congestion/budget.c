@@ -5,9 +5,9 @@
 #define REPAIR_RISE_TIME TH_MSEC(3000)
 #define MEASURE_INTERVAL_MIN TH_MSEC(100)
 
-/* These are shares of the estimate. A step that needs 85% of the path is taken if that is 6% low.
+/* These are shares of the estimate. A step that needs 85% of the path is taken if that is 5% low.
  */
-#define RAISE_PERCENT 91
+#define RAISE_PERCENT 90
 /* A keyframe lifts a measured rate for a while, and congestion will tell if it is more than that.
  */
 #define KEEP_PERCENT 115

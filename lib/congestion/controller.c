@@ -17,6 +17,9 @@
 #define LAG_MAX TH_MSEC(2000)
 /* Receivers send transport-wide feedback at least every 250 ms. */
 #define MESSAGE_SLOTS 4
+/* Retransmitting this much would only add to the loss, even before congestion is certain. */
+#define OVERFLOW_PACKETS 8
+#define OVERFLOW_PERCENT 30
 #define REPORT_INTERVAL TH_MSEC(1000)
 
 void th_controller_sent(struct th_controller *controller, enum th_traffic traffic, size_t size,
@@ -234,7 +237,11 @@ void th_controller_allocate(struct th_controller *controller, struct th_ladder *
     controller->usage = th_spending_total(&controller->spending, allocation.rate);
     controller->sends_video = allocation.sending;
     controller->allocation_time = now + ALLOCATION_INTERVAL;
-    th_pacer_set(&controller->pacer, &estimator->estimate, controller->usage, now);
+    struct th_window latest =
+        th_timeline_window(&controller->timeline, controller->timeline.acked - MESSAGE_SLOTS,
+                           controller->timeline.acked);
+    th_pacer_set(&controller->pacer, &estimator->estimate, controller->usage,
+                 th_window_loses(&latest, OVERFLOW_PACKETS, OVERFLOW_PERCENT), now);
 
     int64_t goal =
         th_spending_need(&controller->spending, allocation.demand) * 100 / TH_AMPLE_PERCENT;

@@ -48,11 +48,11 @@ static int64_t standing_queue(const struct th_queue *queue, const struct th_time
 /* An overload of a few percent would take seconds to make the queue stand. */
 static int64_t creeping_queue(const struct th_timeline *timeline, int64_t first, int64_t last)
 {
-    int64_t since = last - SLOW_SLOTS;
+    int64_t since = last - TH_SLOTS_A_SECOND;
     if (since < first)
         return 0;
-    struct th_window earlier = th_timeline_window(timeline, since, since + SLOW_SLOTS / 2);
-    struct th_window later = th_timeline_window(timeline, last - SLOW_SLOTS / 3, last);
+    struct th_window earlier = th_timeline_window(timeline, since, since + TH_SLOTS_A_SECOND / 2);
+    struct th_window later = th_timeline_window(timeline, last - TH_SLOTS_A_SECOND / 3, last);
     bool creeps = earlier.samples && later.samples &&
                   (int32_t)(later.least_delay - earlier.least_delay) > CREEP_DELAY;
     return creeps ? th_timeline_window(timeline, since, last).delivered : 0;

@@ -2,7 +2,7 @@
 
 #include "congestion/detector.h"
 
-/* Congestion lasts while this much is lost. A window with half as much gives too high a rate. */
+/* Congestion lasts while this much is lost.  */
 #define LOSS_PERCENT 8
 /* Our own queue is taken to drain as if the estimate were this much of itself, as it may be high.
  */
@@ -36,10 +36,20 @@ static bool refine(struct th_estimator *estimator, const struct th_timeline *tim
         (slot - since >= TH_SLOTS_A_SECOND || th_window_loses(recent, 2, LOSS_PERCENT));
     /* Behind another flow's queue all that is sent arrives, however little. That is no limit. */
     bool pressed = recent->sent > th_percent(estimate->rate, 110);
-    bool higher =
-        window.delivered > estimate->rate && !th_window_loses(&window, 1, LOSS_PERCENT / 2);
-    if (th_window_lasts(&window) && (overloaded || pressed || higher))
+    if (th_window_lasts(&window) && (overloaded || pressed)) {
         th_estimate_limit(estimate, window.delivered, now);
+        return overloaded;
+    }
+
+    /* Loss makes a rate too low, so the slots since the last loss may correct it, little by little.
+     */
+    int64_t clean = slot;
+    while (clean > th_most(since, slot - TH_SLOTS_A_SECOND) &&
+           !th_timeline_slot(timeline, clean)->lost)
+        clean--;
+    window = th_timeline_window(timeline, clean + 1, slot);
+    if (window.duration >= TH_QUEUE_TIME_MIN && window.delivered > estimate->rate)
+        th_estimate_limit(estimate, estimate->rate + (window.delivered - estimate->rate) / 4, now);
     return overloaded;
 }
 

@@ -1,7 +1,7 @@
 #include "congestion/pacer.h"
 
 /* On a path whose limit is known, a burst waits here, where audio can pass it. */
-#define LIMITED_PERCENT 110
+#define LIMITED_PERCENT 104
 #define UNLIMITED_PERCENT 250
 /* This much leaves at once, which is an ordinary frame of a video that fits. */
 #define BURST_TIME TH_MSEC(40)
@@ -21,7 +21,7 @@ static uint32_t byte_time(int64_t rate)
 }
 
 void th_pacer_set(struct th_pacer *pacer, const struct th_estimate *estimate, int64_t usage,
-                  uint64_t now)
+                  bool overflows, uint64_t now)
 {
     if (!estimate->rate)
         return;
@@ -29,9 +29,9 @@ void th_pacer_set(struct th_pacer *pacer, const struct th_estimate *estimate, in
     bool limited = th_estimate_is_limit(estimate, now);
     int64_t paced = th_percent(rate, limited ? LIMITED_PERCENT : UNLIMITED_PERCENT);
     pacer->byte_time = byte_time(paced);
-    pacer->repair_byte_time =
-        byte_time(th_percent(th_clamp(usage, rate / 4, estimate->rate),
-                             estimate->congested ? CONGESTED_REPAIR_PERCENT : REPAIR_PERCENT));
+    pacer->repair_byte_time = byte_time(
+        th_percent(th_clamp(usage, rate / 4, estimate->rate),
+                   estimate->congested || overflows ? CONGESTED_REPAIR_PERCENT : REPAIR_PERCENT));
 }
 
 uint64_t th_pacer_send_time(const struct th_pacer *pacer, size_t queued, uint64_t now)

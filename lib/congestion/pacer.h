@@ -11,24 +11,27 @@ struct th_pacer {
     uint32_t repair_byte_time;
 };
 
-/* `usage` is the rate of all that was chosen to be sent. */
+/* `usage` is the rate of all that was chosen to be sent. With `overflows` much of it is lost. */
 void th_pacer_set(struct th_pacer *pacer, const struct th_estimate *estimate, int64_t usage,
-                  uint64_t now);
+                  bool overflows, uint64_t now);
 
-/* The debt is bounded, or a fall of the rate would hold video back for the sake of the past. */
+/* Debts are bounded, or a fall of the rate would hold packets back for the sake of the past. */
 #define TH_PACER_DEBT_MAX TH_MSEC(250)
+#define TH_REPAIR_DEBT_MAX TH_MSEC(1000)
 
-static inline uint64_t th_pacer_pay(uint64_t until, size_t size, uint32_t byte_time, uint64_t now)
+static inline uint64_t th_pacer_pay(uint64_t until, uint64_t cost, uint64_t most, uint64_t now)
 {
-    until = (until > now ? until : now) + (size * byte_time >> 16);
-    return until < now + TH_PACER_DEBT_MAX ? until : now + TH_PACER_DEBT_MAX;
+    until = (until > now ? until : now) + (cost >> 16);
+    return until < now + most ? until : now + most;
 }
 
 static inline void th_pacer_sent(struct th_pacer *pacer, size_t size, bool repair, uint64_t now)
 {
-    pacer->paid_until = th_pacer_pay(pacer->paid_until, size, pacer->byte_time, now);
+    pacer->paid_until =
+        th_pacer_pay(pacer->paid_until, size * pacer->byte_time, TH_PACER_DEBT_MAX, now);
     if (repair)
-        pacer->repair_until = th_pacer_pay(pacer->repair_until, size, pacer->repair_byte_time, now);
+        pacer->repair_until = th_pacer_pay(pacer->repair_until, size * pacer->repair_byte_time,
+                                           TH_REPAIR_DEBT_MAX, now);
 }
 
 uint64_t th_pacer_send_time(const struct th_pacer *pacer, size_t queued, uint64_t now);

@@ -32,8 +32,7 @@
  */
 #define LEVEL_SLOTS 3
 #define DRAIN_SLOTS_MAX 16
-/* A briefer queue gives no rate, and was likely jitter. */
-#define QUEUE_TIME_MIN TH_MSEC(200)
+
 #define ALARMS_MAX 2
 /* Random loss of a few percent seldom reaches this. */
 #define LOSS_SLOTS 6
@@ -148,7 +147,7 @@ static void conclude(struct th_prober *prober, struct th_estimator *estimator, i
         prober->bucket = th_least(prober->bucket / 2 + (int64_t)prober->excess, BUCKET_MAX);
     /* One measurement may be a few percent high, which would cost a step up and down again. */
     if (agrees || rate > limit)
-        rate = th_most((rate + limit) / 2, th_percent(rate, 92));
+        rate = th_most((rate + limit) / 2, th_percent(rate, 96));
     th_estimate_limit(&estimator->estimate, th_most(rate, prober->usage), now);
     th_prober_stop(prober, estimator, agrees ? TH_PROBE_SAME : TH_PROBE_CHANGED, now);
 }
@@ -162,7 +161,7 @@ static void measure_queue(struct th_prober *prober, struct th_estimator *estimat
                           const struct th_timeline *timeline, int64_t slot, uint64_t now)
 {
     struct th_window life = th_timeline_window(timeline, prober->busy_since, slot - 1);
-    if (life.duration < QUEUE_TIME_MIN) {
+    if (life.duration < TH_QUEUE_TIME_MIN) {
         if (prober->alarms++ < ALARMS_MAX)
             begin_sending(prober, now);
         else

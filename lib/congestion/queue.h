@@ -3,6 +3,9 @@
 
 #include "congestion/timeline.h"
 
+/* A briefer queue gives no rate, and may be jitter. */
+#define TH_QUEUE_TIME_MIN TH_MSEC(200)
+
 /* Valid when zeroed. */
 struct th_queue {
     int64_t slot;       /* the last that was read */

@@ -70,6 +70,18 @@ const struct th_slot *th_timeline_slot(const struct th_timeline *timeline, int64
     return is_kept(timeline, number) ? &timeline->slots[number % TH_SLOTS] : &empty;
 }
 
+/*
+ * Of 1,024. Packets with no number are taken to fare as the others did. Under heavy loss they are
+ * mostly retransmissions, which are large and fare worse, so then they are not counted.
+ */
+static int64_t delivered_share(const struct th_slot *slot)
+{
+    int64_t all = slot->received_size + slot->lost_size;
+    if (slot->lost_size > slot->received_size / 2)
+        all = th_most(all, slot->bytes / SIZE_UNIT);
+    return 1024 * slot->received_size / th_most(all, 1);
+}
+
 struct th_window th_timeline_window(const struct th_timeline *timeline, int64_t from, int64_t to)
 {
     struct th_window window = {0};
@@ -89,12 +101,12 @@ struct th_window th_timeline_window(const struct th_timeline *timeline, int64_t 
             window.packets += slot->received + slot->lost;
             window.lost += slot->lost;
         }
-        /* What has no number or no feedback is taken to fare as its neighbours did. */
-        int64_t reported = th_most(slot->received_size + slot->lost_size, 1);
+        /* A slot whose feedback was lost is taken to fare as the one before it did. */
         if (slot->received || slot->lost)
-            share = 1024 * slot->received_size / reported;
+            share = delivered_share(slot);
+        int64_t passing = slot->bytes * share / 1024;
         if (slot->received) {
-            int64_t bytes = passed + (int64_t)slot->bytes * slot->mark_size / reported;
+            int64_t bytes = passed + passing * slot->mark_size / th_most(slot->received_size, 1);
             int64_t time = n * TH_SLOT + slot->mark_time;
             if (!first || (int32_t)(slot->delay - window.least_delay) < 0)
                 window.least_delay = slot->delay;
@@ -108,7 +120,7 @@ struct th_window th_timeline_window(const struct th_timeline *timeline, int64_t 
             window.duration = time - first_time + window.rise;
             delivered = bytes - first_bytes;
         }
-        passed += slot->bytes * share / 1024;
+        passed += passing;
     }
     window.sent = to > from ? th_rate_of(sent, (to - from) * TH_SLOT) : 0;
     if (window.duration >= TH_SLOT)
