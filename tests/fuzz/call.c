@@ -73,6 +73,16 @@ static void set_key(const struct member *member, const char *name, unsigned numb
     json_object_set_new(member->json, name, json_string((const char *)text));
 }
 
+/* Another peer may have learned one of the member's SSRCs while that was free. */
+static void remove_learners(const struct member *member)
+{
+    for (const struct member *other = members; other < members + CALL_PEERS; other++) {
+        const struct th_peer_spec *spec = th_registry_peer_spec(rig.registry, ROOM, other->name);
+        if (other != member && spec && th_peer_spec_learned_count(spec))
+            th_registry_delete_peer(rig.registry, ROOM, other->name, &rig.error);
+    }
+}
+
 static void put(struct member *member, bool new_rx_key, bool new_tx_key)
 {
     /* What is on its way out is sealed under the key that the audit still has. */
@@ -81,7 +91,14 @@ static void put(struct member *member, bool new_rx_key, bool new_tx_key)
         set_key(member, "rx_key", member->rx_key = ++keys_made);
     if (new_tx_key)
         set_key(member, "tx_key", member->tx_key = ++keys_made);
-    if (th_registry_put_peer(rig.registry, ROOM, member->name, member->json, 0, &rig.error) < 0)
+    int result =
+        th_registry_put_peer(rig.registry, ROOM, member->name, member->json, 0, &rig.error);
+    if (result < 0 && strcmp(rig.error.code, "ssrc_in_use") == 0) {
+        remove_learners(member);
+        result =
+            th_registry_put_peer(rig.registry, ROOM, member->name, member->json, 0, &rig.error);
+    }
+    if (result < 0)
         fuzz_fail(__FILE__, __LINE__, rig.error.message);
 
     const struct th_peer_spec *spec = th_registry_peer_spec(rig.registry, ROOM, member->name);

@@ -25,9 +25,9 @@ bool th_selector_skips(struct th_runtime *runtime, const struct th_opened_packet
         return false;
     bool passes =
         th_layer_filter_passes(filter, &frames->info, frames->in_order, frames->starts_picture);
-    /* A base frame is the best chance to change the spatial layer, short of a keyframe. */
+    /* If a whole base picture has had no place to change the spatial layer, only a keyframe has. */
     if (frames->has_spatial_layers && filter->current.spatial != filter->wanted.spatial &&
-        frames->starts_picture && frames->info.known && frames->info.temporal == 0)
+        packet->plain[1] & TH_RTP_MARKER && frames->info.known && frames->info.temporal == 0)
         th_request_keyframe(runtime, packet->stream);
     if (passes || !th_numbering_skip(numbering, &selector->skips, packet->position))
         return false;
