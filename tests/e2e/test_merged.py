@@ -186,6 +186,17 @@ def test_other_subscribers_get_the_layers_as_they_are(relay):
     wait_until(lambda: [row["ssrc"] for row in other.state()["subscriptions"]] == [MERGED])
 
 
+def test_a_running_group_may_get_another_merged_ssrc(relay):
+    call = Call(relay)
+    other = relay.join("other", suite=GCM_128, subscribe="all", overrides=[{"ssrc": 6000}])
+    for merged, first, second in (MERGED, {MERGED}, {HIGH}), (6000, set(), {6000}), (
+            MERGED, {MERGED}, {HIGH}):
+        call.publisher.put(publish=layers(LOW, HIGH, merged=merged))
+        call.picture(HIGH, keyframe=True)
+        assert [{packet.hop.ssrc for packet in peer.drain()} for peer in (call.viewer, other)] == [
+            first, second]
+
+
 def test_what_cannot_be_merged_is_refused_with_its_cause(relay):
     call = Call(relay)
 
@@ -200,7 +211,6 @@ def test_what_cannot_be_merged_is_refused_with_its_cause(relay):
             (other, {"publish": layers(1113, merged=1113)}, "invalid", "stands twice"),
             (other, {"publish": layers(1113)}, "ssrc_in_use", "already publishes SSRC 5000"),
             (other, {"publish": [{"ssrc": MERGED}]}, "ssrc_in_use", "already publishes"),
-            (call.publisher, {"publish": layers(LOW, merged=1)}, "ssrc_in_use", "cannot change"),
             (call.publisher, {"subscribe": [{"ssrc": MERGED}]}, "invalid", "own"),
             (relay.peer("double"), {"subscribe": [{"ssrc": MERGED}]}, "suite_mismatch", "5000")):
         got, message = refusal(peer, **changes)

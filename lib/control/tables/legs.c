@@ -9,7 +9,8 @@
 struct source {
     struct th_stream *stream;
     const struct th_stream_spec *spec;
-    bool has_history; /* or a leg that has been planned gives it one */
+    bool has_history;  /* or a leg that has been planned gives it one */
+    bool list_planned; /* it has room for every leg that the change may add */
 };
 
 /* Whether the subscriber is sent another peer's media stream, and if so with which settings. */
@@ -33,13 +34,18 @@ static bool is_wanted(struct th_table_change *change, const struct th_subscriber
     return delivery == TH_DELIVERY_SENT;
 }
 
-/* What the legs of a merged group share is given up with the leg of its first stream. */
+/*
+ * What the legs of a merged group share is given up with the leg of its first stream, unless the
+ * publisher is changing and its group goes on.
+ */
 static void retire_leg(struct th_table_change *change, const struct th_stream *stream,
                        const struct th_leg *leg)
 {
     struct th_key_marks *marks = th_control_peer_of(leg->peer)->tx_marks;
     uint32_t ssrc = th_leg_ssrc(stream, leg);
-    if (th_room_stream(change->tables->datapath->routes, leg->peer->room, ssrc) != stream)
+    if (th_room_stream(change->tables->datapath->routes, leg->peer->room, ssrc) != stream ||
+        (th_leg_merger(leg) && stream->peer == change->update.peer &&
+         th_peer_spec_merged_group(change->request.spec, ssrc)))
         return;
     th_change_release(change, marks, TH_MARK_RTP, ssrc);
     th_retire_extra(change, marks, leg->extra, NULL);
@@ -124,9 +130,10 @@ static void plan_leg(struct th_table_change *change, const struct th_subscriber 
     const struct th_leg *old = th_leg_find(stream, peer);
     /* A leg that changes its SSRC is a new one, in the place that the old one leaves. */
     bool replaced = old && wanted && th_leg_ssrc(stream, old) != subscription.ssrc;
+    bool keeps_list = replaced || source->list_planned;
     if (old && (!wanted || replaced)) {
         struct th_leg_edit *removal = add_edit(change, TH_EDIT_REMOVE, stream, peer);
-        if (removal && !replaced)
+        if (removal && !keeps_list)
             plan_list(change, removal);
         retire_leg(change, stream, old);
         old = NULL;
@@ -135,7 +142,7 @@ static void plan_leg(struct th_table_change *change, const struct th_subscriber 
         wanted ? add_edit(change, old ? TH_EDIT_KEEP : TH_EDIT_ADD, stream, peer) : NULL;
     if (!edit)
         return;
-    if (!replaced)
+    if (!keeps_list)
         plan_list(change, edit);
     plan_state(change, subscriber, &subscription, source, old, edit);
     if (edit->extra && edit->extra->rtx_mark && !source->has_history) {
@@ -150,54 +157,44 @@ static void plan_leg(struct th_table_change *change, const struct th_subscriber 
                             looks_different(change, old, &subscription);
 }
 
-static struct th_subscriber unchanged(struct th_control_peer *control_peer)
+/* Plans the legs from one of the peer's streams to all the room's subscribers, in one new list. */
+static void plan_all_legs(struct th_table_change *change, struct source *source)
 {
-    return (struct th_subscriber){control_peer, control_peer->spec, control_peer->tx_marks};
-}
-
-/* No worker knows a new stream yet, so its list can be made at once, at its exact size. */
-static void plan_new_stream(struct th_table_change *change, struct source *source)
-{
+    struct th_update *update = &change->update;
     struct th_stream *stream = source->stream;
     const struct th_control_room *control_room = th_control_room_of(stream->peer->room);
-    for (int pass = 0; pass < 2 && !change->failed; pass++) {
-        struct th_control_peer *control_peer;
-        TAILQ_FOREACH (control_peer, &control_room->subscribers, subscribing) {
-            struct th_subscriber subscriber = unchanged(control_peer);
-            struct th_subscription_spec subscription;
-            if (control_peer == change->control_peer)
-                continue;
-            if (pass == 0)
-                stream->leg_capacity += is_wanted(change, &subscriber, source, &subscription);
-            else
-                plan_leg(change, &subscriber, source);
-        }
-        if (pass == 0)
-            stream->legs = th_change_alloc(change, stream->leg_capacity * sizeof(struct th_leg));
+    size_t first_edit = update->leg_edit_count;
+    source->list_planned = true;
+    struct th_control_peer *control_peer;
+    TAILQ_FOREACH (control_peer, &control_room->subscribers, subscribing) {
+        struct th_subscriber subscriber = {control_peer, control_peer->spec,
+                                           control_peer->tx_marks};
+        if (control_peer != change->control_peer)
+            plan_leg(change, &subscriber, source);
     }
+    if (update->leg_edit_count == first_edit)
+        return;
+    struct th_leg_edit *edit = &update->leg_edits[first_edit];
+    edit->leg_capacity = stream->leg_count - stream->leg_holes;
+    for (size_t i = first_edit; i < update->leg_edit_count; i++)
+        edit->leg_capacity += update->leg_edits[i].edit == TH_EDIT_ADD;
+    edit->legs = th_change_alloc(change, edit->leg_capacity * sizeof(struct th_leg));
+    th_change_retire(change, NULL, stream->legs);
 }
 
-/* A stream that has become video needs a selector towards each adaptive peer. */
-static void plan_kept_stream(struct th_table_change *change, struct source *source)
+/* Whether a stream that is kept would have other legs, or other selectors on them. */
+static bool legs_differ(const struct th_stream_spec *old, const struct th_stream_spec *new)
 {
-    const struct th_stream *stream = source->stream;
-    if (!th_stream_spec_is_video(source->spec) || th_stream_spec_is_video(stream->setup.spec))
-        return;
-    for (const struct th_leg *leg = stream->legs; leg < stream->legs + stream->leg_count; leg++) {
-        if (leg->peer && leg->peer->adaptation && !th_leg_selector(leg)) {
-            struct th_subscriber subscriber = unchanged(th_control_peer_of(leg->peer));
-            plan_leg(change, &subscriber, source);
-        }
-    }
+    return th_stream_spec_is_video(old) != th_stream_spec_is_video(new) ||
+           old->simulcast.mergeable != new->simulcast.mergeable ||
+           old->simulcast.merged_ssrc != new->simulcast.merged_ssrc;
 }
 
 static void plan_removed_stream(struct th_table_change *change, const struct th_stream *stream)
 {
-    uint32_t merged_ssrc = stream->setup.spec->simulcast.merged_ssrc;
-    bool merge_goes_on = th_peer_spec_merged_group(change->request.spec, merged_ssrc);
-    for (const struct th_leg *leg = stream->legs; leg < stream->legs + stream->leg_count; leg++) {
-        if (leg->peer && !(merge_goes_on && th_leg_merger(leg)))
-            retire_leg(change, stream, leg);
+    for (uint32_t i = 0; i < stream->leg_count; i++) {
+        if (stream->legs[i].peer)
+            retire_leg(change, stream, &stream->legs[i]);
     }
     th_change_retire(change, NULL, stream->legs);
 }
@@ -208,7 +205,7 @@ static void plan_own_leg(void *context, struct th_stream *stream)
     struct th_subscriber self = {change->control_peer, change->request.spec,
                                  change->request.tx_marks};
     plan_leg(change, &self,
-             &(struct source){stream, stream->setup.spec, stream->setup.repair != NULL});
+             &(struct source){stream, stream->setup.spec, stream->setup.repair != NULL, false});
 }
 
 static void check_own_stream(struct th_table_change *change, const struct source *source)
@@ -226,7 +223,7 @@ void th_plan_legs(struct th_table_change *change)
     const struct th_update *update = &change->update;
     for (size_t i = 0; i < update->stream_edit_count; i++) {
         const struct th_stream_edit *edit = &update->stream_edits[i];
-        struct source source = {edit->stream, edit->setup.spec, edit->setup.repair != NULL};
+        struct source source = {edit->stream, edit->setup.spec, edit->setup.repair != NULL, false};
         if (edit->stream->role != TH_ROLE_MEDIA)
             continue;
         if (edit->edit == TH_EDIT_REMOVE) {
@@ -234,10 +231,8 @@ void th_plan_legs(struct th_table_change *change)
             continue;
         }
         check_own_stream(change, &source);
-        if (edit->edit == TH_EDIT_ADD)
-            plan_new_stream(change, &source);
-        else
-            plan_kept_stream(change, &source);
+        if (edit->edit == TH_EDIT_ADD || legs_differ(edit->stream->setup.spec, source.spec))
+            plan_all_legs(change, &source);
     }
     th_each_subscribed(change->tables, &change->control_peer->peer, change->request.spec,
                        change->control_peer->spec, plan_own_leg, change);

@@ -68,20 +68,6 @@ static bool has_rtx_leg(const struct th_stream *stream)
     return false;
 }
 
-/* Subscribers have their legs by the merged SSRC, so it stays as long as its stream. */
-static void check_merged_ssrc(struct th_table_change *change, const struct th_stream_spec *spec,
-                              const struct th_stream *old)
-{
-    if (spec->simulcast.mergeable)
-        check_unique(change, spec->simulcast.merged_ssrc, spec, "simulcast.merged_ssrc");
-    if (old && (old->setup.spec->simulcast.mergeable != spec->simulcast.mergeable ||
-                old->setup.spec->simulcast.merged_ssrc != spec->simulcast.merged_ssrc))
-        th_change_refuse(change, 409, "ssrc_in_use", "publish",
-                         "the merged_ssrc of SSRC %u cannot change while it is published; "
-                         "take the stream out of `publish` first",
-                         spec->ssrc);
-}
-
 static bool has_frames(const struct th_table_change *change, const struct th_stream_spec *spec)
 {
     return th_stream_spec_is_video(spec) ||
@@ -93,6 +79,9 @@ static void plan_stream(struct th_table_change *change, uint32_t ssrc, enum th_r
 {
     if (role != TH_ROLE_PROBE)
         check_unique(change, ssrc, setup.spec, "ssrc");
+    if (role == TH_ROLE_MEDIA && setup.spec->simulcast.mergeable)
+        check_unique(change, setup.spec->simulcast.merged_ssrc, setup.spec,
+                     "simulcast.merged_ssrc");
     struct th_stream *old = find_old(change, ssrc, role);
     struct th_stream *stream = old ? old : th_change_alloc_from(change, &change->tables->streams);
     struct th_stream_edit *edit = add_edit(change, old ? TH_EDIT_KEEP : TH_EDIT_ADD, stream);
@@ -120,8 +109,6 @@ static void plan_stream(struct th_table_change *change, uint32_t ssrc, enum th_r
         setup.frames = stream->setup.frames ?: th_change_alloc(change, sizeof(*setup.frames));
     else
         th_change_retire(change, NULL, stream->setup.frames);
-    if (role == TH_ROLE_MEDIA)
-        check_merged_ssrc(change, setup.spec, old);
     edit->setup = setup;
 }
 

@@ -104,13 +104,14 @@ static void collect(void)
 static void put_publisher(void)
 {
     json_t *streams = json_array();
+    bool mergeable = !is_double() && below(6);
     for (unsigned i = 0; i < LAYERS; i++) {
         if (!world.layers[i].published)
             continue;
         json_t *stream = parse("{'ssrc': %u, 'kind': 'video', 'codec': 'vp8', "
                                "'simulcast': {'layer': %u}}",
                                FIRST_LAYER + i, i);
-        if (!is_double())
+        if (mergeable)
             json_object_set_new(json_object_get(stream, "simulcast"), "merged_ssrc",
                                 json_integer(MERGED));
         json_array_append_new(streams, stream);
