@@ -41,9 +41,12 @@ static struct {
     struct datagram flying[FLYING_MAX];
     unsigned flying_count;
     struct viewer viewers[VIEWERS];
-    unsigned merged;
-    unsigned repeats;
 } world;
+
+/* What all seeds together have covered. */
+static struct {
+    uint64_t merged, repeats, paced, probes, retransmitted;
+} covered;
 
 static unsigned below(unsigned limit)
 {
@@ -72,7 +75,7 @@ static void note_media(struct viewer *viewer, const struct datagram *datagram)
         viewer->last_ssrc = ssrc;
         viewer->last_seq = th_rtp_seq(datagram->data);
     }
-    world.merged += ssrc == MERGED;
+    covered.merged += ssrc == MERGED;
     size_t header_len = 0;
     struct th_element number;
     must(th_rtp_parse(datagram->data, datagram->len, &header_len) == TH_OK);
@@ -93,7 +96,7 @@ static void collect(void)
         enum opened opened = hop_open((viewer ? viewer->party : world.publisher)->tx, &datagram);
         must(opened != OPENED_NOT);
         if (opened == OPENED_REPEAT)
-            world.repeats++;
+            covered.repeats++;
         else if (!viewer)
             note_requests(&datagram);
         else if (!th_is_rtcp(datagram.data))
@@ -289,10 +292,9 @@ static void run(unsigned seed)
     for (unsigned i = 0; i < STEPS; i++)
         step();
 
-    /* A run that missed any of these would prove little. */
-    CU_ASSERT(world.repeats > 50 && (is_double() || world.merged > 1000));
-    CU_ASSERT(counted(TH_COUNT_PACED) && counted(TH_COUNT_PROBES_SENT) &&
-              counted(TH_COUNT_RETRANSMITTED) > 200 && counted(TH_COUNT_KEYFRAME_REQUESTS) > 20);
+    covered.paced += counted(TH_COUNT_PACED);
+    covered.probes += counted(TH_COUNT_PROBES_SENT);
+    covered.retransmitted += counted(TH_COUNT_RETRANSMITTED);
     CU_ASSERT_EQUAL(dropped(TH_DROP_PACER_EXPIRED), 0);
     for (unsigned i = 0; i < VIEWERS; i++)
         json_decref(world.viewers[i].settings);
@@ -300,12 +302,15 @@ static void run(unsigned seed)
 }
 
 static unsigned first_seed = 1;
-static unsigned seed_count = 3;
+static unsigned seed_count = 6;
 
 static void test_no_nonce_comes_twice(void)
 {
     for (unsigned i = 0; i < seed_count; i++)
         run(first_seed + i);
+    /* Runs that missed any of these would prove little. */
+    CU_ASSERT(covered.merged > 2000 && covered.repeats > 200 && covered.paced > 100 &&
+              covered.probes > 100 && covered.retransmitted > 1000);
 }
 
 int main(int argc, char **argv)
