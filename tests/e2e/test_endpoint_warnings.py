@@ -1,11 +1,13 @@
 """An endpoint says why a call does not work, says when it does again, and is otherwise silent."""
 import os
 import signal
+import time
 
 import pytest
 
 from harness import DOUBLE_128, Endpoint, Rtp, encode_key, feedback, keygen, new_key, wait_until
 from harness.lossy import Loss
+from harness.scripted_relay import EXTENSIONS, Camera
 
 
 class Sender:
@@ -108,6 +110,23 @@ def test_options_that_do_nothing(lab, relay):
     alice.send_until(warned)
     bob.stop()
     assert "the options for SSRC 99 had no effect" in bob.process.log
+
+
+def test_keyframe_requests_draw_no_warning_while_keyframes_come(lab, relay):
+    keys = keygen(lab, "--adaptive", "alice=1111", "bob")
+    viewer = relay.join("viewer", subscribe="all")
+    viewer.put(relay=True)  # so that it is never backed off
+    alice, camera = Sender(relay, keys, *EXTENSIONS, "--codec", "96=vp8"), Camera(1111)
+
+    def film(keyframe):
+        viewer.send_rtcp(feedback.pli(5, 1111))
+        alice.socket.sendto(bytes(camera.frame(keyframe, packets=1)[0]), alice.input)
+        return said(alice.endpoint)
+
+    end = time.monotonic() + 5.5
+    wait_until(lambda: film(keyframe=True) or time.monotonic() > end)
+    assert said(alice.endpoint) == []
+    assert "without --rtcp-to" in wait_until(lambda: film(keyframe=False), "the warning")[0]
 
 
 def test_a_healthy_or_empty_room_draws_no_warning(lab, relay):

@@ -11,6 +11,8 @@
 #define UNKNOWN_PACKETS 3
 #define STARVED_REVIEWS 3
 #define KEYFRAME_REVIEWS 4
+/* The relay backs off a viewer that keeps asking, so its fourth request comes seconds late. */
+#define KEYFRAME_RUN_GAP_US (UINT64_C(9) * TH_US_PER_S / 2)
 #define UNOPENED_US (UINT64_C(2) * TH_US_PER_S)
 #define STOPPED_US (TH_US_PER_S / 2)
 #define UNANSWERED_NACKS 10
@@ -120,14 +122,33 @@ static void review_drops(struct th_health *health)
     health->at_review = *now;
 }
 
+/* Only a stream that the endpoint marks shows its keyframes. */
+static bool sent_keyframe(const struct th_hop *hop)
+{
+    bool sent = false;
+    for (size_t i = 0; i < hop->outbound.count; i++) {
+        struct th_outbound *stream = hop->outbound.slots[i].record;
+        sent |= stream->marking.keyframe_since_review;
+        stream->marking.keyframe_since_review = false;
+    }
+    return sent;
+}
+
 /*
- * Each viewer that joins causes one request. Repeated requests mean that a viewer has no picture.
+ * Each viewer that joins or changes its layer causes one request. Repeated requests with no
+ * keyframe between them mean that a viewer has no picture.
  */
 static void review_keyframe_requests(struct th_health *health)
 {
     if (health->hop->options->rtcp_to.count || health->keyframe_reviews == KEYFRAME_REVIEWS)
         return;
-    health->keyframe_reviews = health->keyframe_requested ? health->keyframe_reviews + 1 : 0;
+    uint64_t now = health->hop->now;
+    if (sent_keyframe(health->hop) || now - health->keyframe_reviewed_at > KEYFRAME_RUN_GAP_US)
+        health->keyframe_reviews = 0;
+    if (health->keyframe_requested) {
+        health->keyframe_reviews++;
+        health->keyframe_reviewed_at = now;
+    }
     health->keyframe_requested = false;
     if (health->keyframe_reviews == KEYFRAME_REVIEWS)
         th_warn("the relay keeps asking for a keyframe, and without --rtcp-to the local program "

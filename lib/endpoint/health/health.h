@@ -13,7 +13,8 @@ struct th_health {
     struct th_endpoint_counters at_review; /* the counters at the last review */
     unsigned starved_reviews[TH_REASONS];  /* reviews in a row with such drops and no media */
     bool keyframe_requested;               /* since the last review */
-    unsigned keyframe_reviews;             /* reviews in a row with a keyframe request */
+    unsigned keyframe_reviews;     /* reviews in this run of keyframe requests that found one */
+    uint64_t keyframe_reviewed_at; /* when the last of them was */
 };
 
 /* Also warns of options that the suite gives no meaning. */

@@ -42,6 +42,7 @@ struct th_marking {
     struct th_frame_reader reader;
     bool has_keyframe;
     uint32_t keyframe_timestamp;
+    bool keyframe_since_review;
 };
 
 /* An SSRC towards the relay. `options` is set once it has carried media. */

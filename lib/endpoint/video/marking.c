@@ -25,7 +25,7 @@ static uint8_t describe(struct th_marking *state, enum th_codec codec, const uin
         return 0;
     /* Only a keyframe's first packet shows what it is, but all of them get the I bit. */
     if (info.keyframe) {
-        state->has_keyframe = true;
+        state->has_keyframe = state->keyframe_since_review = true;
         state->keyframe_timestamp = ids.timestamp;
     }
     bool independent = state->has_keyframe && state->keyframe_timestamp == ids.timestamp;
