@@ -5,6 +5,8 @@
 /* A peer that has given no feedback by then is sent everything. */
 #define FIRST_FEEDBACK_WAIT TH_MSEC(1500)
 #define ALLOCATION_INTERVAL TH_MSEC(200)
+/* By then feedback tells of two seconds without video. */
+#define PAUSED_TIME TH_MSEC(2500)
 
 /* Feedback has stopped when it is this late, and the estimate then halves at every further step. */
 #define ACK_SILENCE TH_MSEC(1000)
@@ -21,6 +23,8 @@
 #define OVERFLOW_PACKETS 8
 #define OVERFLOW_PERCENT 30
 #define REPORT_INTERVAL TH_MSEC(1000)
+#define REPORT_PERCENT 140
+#define NEAR_REPORT_PERCENT 115
 
 void th_controller_sent(struct th_controller *controller, enum th_traffic traffic, size_t size,
                         uint64_t now)
@@ -48,12 +52,24 @@ static int64_t feedback_lag(const struct th_controller *controller)
     return th_most(controller->fallback.interval, REPORT_INTERVAL) + controller->fallback.rtt;
 }
 
+/* Reports tell of an overload so late that a probe may run only a little ahead of them. */
+static int64_t probe_ceiling(const struct th_controller *controller, uint64_t now)
+{
+    const struct th_prober *prober = &controller->prober;
+    int64_t remb = th_fallback_ceiling(&controller->fallback, now);
+    if (uses_acks(controller))
+        return TH_RATE_MAX;
+    if (remb < TH_RATE_MAX)
+        return remb;
+    bool is_near = prober->level > th_percent(prober->limit, 60) &&
+                   prober->level < th_percent(prober->limit, 150);
+    return th_percent(prober->level, is_near ? NEAR_REPORT_PERCENT : REPORT_PERCENT);
+}
+
 static void steer_probe(struct th_controller *controller, uint64_t now)
 {
-    th_prober_steer(
-        &controller->prober, &controller->estimator, &controller->timeline,
-        feedback_lag(controller),
-        uses_acks(controller) ? TH_RATE_MAX : th_fallback_ceiling(&controller->fallback, now), now);
+    th_prober_steer(&controller->prober, &controller->estimator, &controller->timeline,
+                    feedback_lag(controller), probe_ceiling(controller, now), now);
 }
 
 /* What stood before a feedback message. */
@@ -187,7 +203,7 @@ static void heed_silence(struct th_controller *controller, uint64_t now)
     if (!estimate->rate || now < controller->heard_at + patience)
         return;
 
-    if (controller->sends_video) {
+    if (!controller->paused_at) {
         if (controller->unanswered >= SILENCE_PACKETS &&
             now >= controller->unanswered_since + patience) {
             th_estimate_congest(estimate, th_least(estimate->rate, controller->usage) / 2, now);
@@ -235,7 +251,10 @@ void th_controller_allocate(struct th_controller *controller, struct th_ladder *
     struct th_budget budget = make_budget(controller, now);
     struct th_allocation allocation = th_allocate(ladders, count, &budget, now);
     controller->usage = th_spending_total(&controller->spending, allocation.rate);
-    controller->sends_video = allocation.sending;
+    controller->paused_at = allocation.sending ? 0 : controller->paused_at ?: now;
+    if (controller->paused_at && now >= controller->paused_at + PAUSED_TIME &&
+        controller->prober.state == TH_PROBE_IDLE)
+        th_estimator_disown_queue(estimator, &controller->timeline);
     controller->allocation_time = now + ALLOCATION_INTERVAL;
     struct th_window latest =
         th_timeline_window(&controller->timeline, controller->timeline.acked - MESSAGE_SLOTS,

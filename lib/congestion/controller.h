@@ -24,11 +24,12 @@ struct th_controller {
     struct th_fallback fallback;
     int64_t read; /* the last slot that the estimator has taken */
     uint64_t started_at;
-    uint64_t heard_at; /* the last feedback that counted */
-    uint64_t acked_at; /* the last that was transport-wide */
+    uint64_t heard_at;  /* the last feedback that counted */
+    uint64_t acked_at;  /* the last that was transport-wide */
+    uint64_t paused_at; /* since when no video is sent, or 0 */
     uint64_t allocation_time;
     uint32_t usage; /* the rate of the chosen steps, with audio and repairs */
-    bool sends_video;
+
     bool has_acks; /* in the message that is being read */
     bool retried;  /* video has gone unanswered, or been sent on trial, since the last feedback */
 };

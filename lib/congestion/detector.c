@@ -105,5 +105,5 @@ int64_t th_detect_shared_congestion(const struct th_timeline *timeline, int64_t 
     bool loses = th_window_loses(&window, HEAVY_LOSS_PACKETS, SHARED_LOSS_PERCENT) &&
                  th_window_loses(&later, 2, SHARED_LOSS_PERCENT);
     bool runs_away = window.rise > RUNAWAY_DELAY && th_window_is_overloaded(&later);
-    return loses || runs_away ? th_most(th_window_carried(&later), 1) : 0;
+    return loses || runs_away ? th_most(th_window_carried(&window), 1) : 0;
 }

@@ -23,6 +23,14 @@ static void recover(struct th_estimator *estimator, int64_t slot)
     estimator->recovered = slot;
 }
 
+static void begin_sharing(struct th_estimator *estimator, int64_t slot)
+{
+    if (!th_estimator_is_shared(estimator))
+        estimator->unshared_base = estimator->queue.base;
+    th_queue_rebase(&estimator->queue);
+    estimator->shared_until = slot + SHARED_SLOTS;
+}
+
 /* Returns whether the path is still overloaded. */
 static bool refine(struct th_estimator *estimator, const struct th_timeline *timeline,
                    const struct th_window *recent, int64_t slot, uint64_t now)
@@ -71,15 +79,11 @@ static void follow_congestion(struct th_estimator *estimator, const struct th_ti
                                 th_percent(estimator->estimate.rate, DRAIN_PERCENT));
     estimator->own_delay = th_clamp(estimator->own_delay + added - TH_SLOT, 0, queue->delay);
     estimator->unexplained = overloaded || estimator->own_delay ? 0 : estimator->unexplained + 1;
-    estimator->stuck = overloaded || loses ? 0 : estimator->stuck + 1;
+    estimator->stuck = overloaded && loses ? 0 : estimator->stuck + 1;
     if (estimator->unexplained < UNEXPLAINED_SLOTS && estimator->stuck < STUCK_SLOTS)
         return;
-    if (recent.samples && th_queue_is_busy(queue, recent.least_delay)) {
-        if (!shared)
-            estimator->unshared_base = queue->base;
-        th_queue_rebase(queue);
-        estimator->shared_until = slot + SHARED_SLOTS;
-    }
+    if (recent.samples && th_queue_is_busy(queue, recent.least_delay))
+        begin_sharing(estimator, slot);
     recover(estimator, slot);
 }
 
@@ -120,6 +124,19 @@ static int64_t detect(struct th_estimator *estimator, const struct th_timeline *
         return 0;
     }
     return rate;
+}
+
+void th_estimator_disown_queue(struct th_estimator *estimator, const struct th_timeline *timeline)
+{
+    const struct th_queue *queue = &estimator->queue;
+    if (!queue->busy_since || th_estimator_is_shared(estimator))
+        return;
+    struct th_window window = th_timeline_window(timeline, queue->slot - LONG_SLOTS, queue->slot);
+    if (th_queue_is_busy(queue, window.least_delay) && !th_window_loses(&window, 2, LOSS_PERCENT) &&
+        window.rise > -th_queue_standing(queue)) {
+        recover(estimator, queue->slot);
+        begin_sharing(estimator, queue->slot);
+    }
 }
 
 void th_estimator_read(struct th_estimator *estimator, const struct th_timeline *timeline,

@@ -21,6 +21,7 @@ struct th_estimator {
     uint64_t crowded_until; /* until then other flows hold far more, and should yield first */
     uint32_t unshared_base; /* the base before another flow's queue was taken for it */
     int32_t own_delay;      /* the part of the queue that the estimate and our sending explain */
+
     /* These count slots in a row. */
     uint8_t unexplained; /* with none of the queue explained */
     uint8_t stuck;       /* in congestion that gets no worse */
@@ -36,3 +37,5 @@ static inline bool th_estimator_is_shared(const struct th_estimator *estimator)
 /* Takes each slot once its feedback is whole. Congestion up to slot `probed` is a probe's doing. */
 void th_estimator_read(struct th_estimator *estimator, const struct th_timeline *timeline,
                        int64_t slot, int64_t probed, uint64_t now);
+/* For when no video has been sent for seconds, so that a queue which stays is another flow's. */
+void th_estimator_disown_queue(struct th_estimator *estimator, const struct th_timeline *timeline);

@@ -27,6 +27,9 @@
 #define HIDDEN_DELAY TH_MSEC(50)
 /* The least that a probe may add to a queue that another flow keeps. */
 #define SHARED_DELAY_MIN TH_MSEC(80)
+#define SHARED_RATE_MIN 150000
+/* A probe waits for a queue to pass, unless that has stayed this long without being congestion. */
+#define LOW_QUEUE_SLOTS (2 * TH_SLOTS_A_SECOND)
 
 /* The level is taken over this many slots, and a queue for this many means that the path is full.
  */
@@ -87,9 +90,10 @@ void th_prober_start(struct th_prober *prober, struct th_estimator *estimator, i
     const struct th_estimate *estimate = &estimator->estimate;
     struct th_queue *queue = &estimator->queue;
     bool shared = th_estimator_is_shared(estimator);
-    if (prober->state != TH_PROBE_IDLE || estimate->congested || (queue->busy_since && !shared) ||
-        now < prober->progress_at + ((uint64_t)prober->wait << shared) ||
-        prober->budget_until > now + BUDGET_TIME / 2)
+    bool passing =
+        queue->busy_since && !shared && queue->slot - queue->busy_since < LOW_QUEUE_SLOTS;
+    if (prober->state != TH_PROBE_IDLE || estimate->congested || passing ||
+        now < prober->progress_at + prober->wait || prober->budget_until > now + BUDGET_TIME / 2)
         return;
 
     begin_sending(prober, now);
@@ -104,8 +108,9 @@ void th_prober_start(struct th_prober *prober, struct th_estimator *estimator, i
     /* The path may have shrunk unseen, so the probe climbs from what is being sent. */
     prober->level = prober->rate = th_clamp(usage, estimate->rate / 3, estimate->rate);
     /* A window like TCP's gives way by the share of the round trip that is added to it. */
-    if (shared) {
-        queue->ignored = th_least(queue->delay + th_most(lag / 4, SHARED_DELAY_MIN), INT32_MAX);
+    if (shared || queue->busy_since) {
+        queue->ignored =
+            th_least(queue->delay + (shared ? th_most(lag / 4, SHARED_DELAY_MIN) : 0), INT32_MAX);
         queue->busy_since = 0;
     }
 }
@@ -134,6 +139,10 @@ void th_prober_stop(struct th_prober *prober, struct th_estimator *estimator,
     if (outcome == TH_PROBE_SAME)
         wait = wait * th_clamp(PERIOD - (int64_t)(now - prober->started_at), longest / 2, longest) /
                longest;
+    /* Beside TCP every probe costs packets, which matters once there is video to lose. */
+    if (th_estimator_is_shared(estimator) && outcome != TH_PROBE_CONGESTED &&
+        prober->usage > SHARED_RATE_MIN)
+        wait *= 2;
     prober->wait = wait;
 }
 
@@ -148,6 +157,9 @@ static void conclude(struct th_prober *prober, struct th_estimator *estimator, i
     /* One measurement may be a few percent high, which would cost a step up and down again. */
     if (agrees || rate > limit)
         rate = th_most((rate + limit) / 2, th_percent(rate, 96));
+    /* Another flow's queue or loss may end a probe at any rate. */
+    if (th_estimator_is_shared(estimator))
+        rate = th_most(rate, th_least(limit, SHARED_RATE_MIN));
     th_estimate_limit(&estimator->estimate, th_most(rate, prober->usage), now);
     th_prober_stop(prober, estimator, agrees ? TH_PROBE_SAME : TH_PROBE_CHANGED, now);
 }
@@ -212,8 +224,9 @@ void th_prober_read(struct th_prober *prober, struct th_estimator *estimator,
     if (queue->busy_since && slot - queue->busy_since + 1 >= LEVEL_SLOTS) {
         prober->busy_since = queue->busy_since;
         end_sending(prober, TH_PROBE_DRAINING, now);
-    } else if (queue->ignored ? losses.lost >= SHARED_LOSS_PACKETS
-                              : th_window_loses(&losses, LOSS_PACKETS, LOSS_PERCENT)) {
+    } else if (th_estimator_is_shared(estimator)
+                   ? losses.lost >= SHARED_LOSS_PACKETS
+                   : th_window_loses(&losses, LOSS_PACKETS, LOSS_PERCENT)) {
         conclude(prober, estimator, th_window_carried(&latest), now);
     } else if (!queue->busy_since && slot - LEVEL_SLOTS >= prober->first_slot) {
         raise_level(prober, th_window_carried(&latest), TH_SLOT, now);
