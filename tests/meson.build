@@ -4,7 +4,7 @@ unit = declare_dependency(sources: files('unit/unit.c'), dependencies: [cunit, c
   compile_args: '-DTH_VECTORS="@0@"'.format(meson.current_source_dir() / 'vectors'))
 
 foreach area : ['crypto', 'rtp', 'video', 'srtp', 'sdp', 'net', 'config', 'registry', 'datapath',
-                'webrtc']
+                'congestion', 'webrtc']
   subdir('unit' / area)
 endforeach
 subdir('unit/layers')

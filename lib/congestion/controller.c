@@ -126,7 +126,7 @@ void th_controller_acks_end(struct th_controller *controller, uint64_t now)
 
     for (int64_t slot = first; slot < timeline->acked; slot++) {
         th_estimator_read(&controller->estimator, timeline, slot, controller->prober.last_slot,
-                          now);
+                          controller->usage, now);
         th_prober_read(&controller->prober, &controller->estimator, timeline, slot, now);
         controller->read = slot;
     }
@@ -233,7 +233,7 @@ static struct th_budget make_budget(const struct th_controller *controller, uint
     }
     struct th_budget budget = th_budget_make(&controller->spending, &controller->estimator, now);
     /* Each step up costs the room a keyframe, so none is taken that a probe may soon outdo. */
-    if (prober->state != TH_PROBE_IDLE && uses_acks(controller) &&
+    if (prober->state != TH_PROBE_IDLE && uses_acks(controller) && !controller->paused_at &&
         estimate->rate < th_percent(prober->goal, TH_AMPLE_PERCENT))
         budget.raise = TH_NO_ROOM;
     return budget;

@@ -140,7 +140,7 @@ void th_estimator_disown_queue(struct th_estimator *estimator, const struct th_t
 }
 
 void th_estimator_read(struct th_estimator *estimator, const struct th_timeline *timeline,
-                       int64_t slot, int64_t probed, uint64_t now)
+                       int64_t slot, int64_t probed, int64_t usage, uint64_t now)
 {
     struct th_queue *queue = &estimator->queue;
     if (th_timeline_slot(timeline, slot)->received)
@@ -153,6 +153,10 @@ void th_estimator_read(struct th_estimator *estimator, const struct th_timeline 
     }
 
     int64_t rate = detect(estimator, timeline, th_most(probed, estimator->recovered), slot, now);
+    if (!rate && probed > slot - TH_SLOTS_A_SECOND && !th_estimator_is_shared(estimator)) {
+        rate = detect(estimator, timeline, estimator->recovered, slot, now);
+        rate = rate < th_percent(usage, 95) ? rate : 0;
+    }
     if (rate) {
         th_estimate_congest(&estimator->estimate, rate, now);
         estimator->own_delay = queue->delay;

@@ -125,6 +125,7 @@ void th_prober_stop(struct th_prober *prober, struct th_estimator *estimator,
         [TH_PROBE_REACHED] = {TH_MSEC(300), TH_MSEC(600)},
         [TH_PROBE_CHANGED] = {TH_MSEC(300), TH_MSEC(2500)},
         [TH_PROBE_SAME] = {TH_MSEC(3000), TH_MSEC(4500)},
+
         [TH_PROBE_CONGESTED] = {TH_MSEC(1500), TH_MSEC(3500)},
         [TH_PROBE_COSTLY] = {TH_MSEC(10000), TH_MSEC(15000)},
     };

@@ -14,9 +14,10 @@ enum th_probe_state {
 
 /* How a probe ended, which decides how long the next one waits. */
 enum th_probe_outcome {
-    TH_PROBE_REACHED,   /* its goal */
-    TH_PROBE_CHANGED,   /* it found another limit than was known */
-    TH_PROBE_SAME,      /* it found nothing new */
+    TH_PROBE_REACHED, /* its goal */
+    TH_PROBE_CHANGED, /* it found another limit than was known */
+    TH_PROBE_SAME,    /* it found nothing new */
+
     TH_PROBE_CONGESTED, /* the path has just been congested */
     TH_PROBE_COSTLY,    /* it filled a queue for seconds, as only reports could tell of that */
 };

@@ -1,0 +1,133 @@
+#include "cases.h"
+
+#include <math.h>
+
+#include "unit.h"
+
+#define SWEEP_RATES 7
+#define SWEEP_LOW_SECONDS 25
+#define SWEEP_HIGH_SECONDS 15
+#define SWEEP_HIGH_KBPS 3000
+
+#define TARGETS .drain = 3, .climb = 10, .best = 100, .loss = 1
+
+/* One step up and down again in a steady state of 10 s counts as 12 switches a minute. */
+static const struct limits alone = {TARGETS, .switches = 12};
+static const struct limits calm = {TARGETS, .switches = 3};
+static const struct limits smooth = {TARGETS, .frame_rate = 20, .freeze = 1, .switches = 3};
+static const struct limits unshaped = {.climb = 3, .best = 100, .loss = 1, .freeze = 1};
+/* A new route cannot be told from a queue at first, and costs one step for a few seconds. */
+static const struct limits rerouted = {.climb = 10, .best = 95, .loss = 1, .switches = 3};
+/* Viewers that share a bottleneck disturb each other's probes. */
+static const struct limits together = {.drain = 3,
+                                       .climb = NEVER,
+                                       .loss = 1,
+                                       .switches = 12,
+                                       .queue_ms = 150,
+                                       .kbps = 125,
+                                       .mean_best = 75};
+/* TCP keeps the queue full whatever the relay does. Neither side may starve. */
+static const struct limits beside_tcp = {
+    .climb = NEVER, .loss = 5, .switches = 12, .paused = 15, .kbps = 150, .tcp_kbps = 500};
+/* REMB rises by 8% a second, and reports tell of a probe's queue only when it has overflowed. */
+static const struct limits by_remb = {
+    .drain = 3, .climb = 30, .loss = 1, .switches = 12, .mean_best = 80};
+static const struct limits by_reports = {
+    .drain = 6, .climb = 30, .loss = 5, .switches = 12, .mean_best = 80};
+
+#define TBF .delay_ms = 1, .burst = 8192, .buffer_ms = 200, .stalls = true
+#define RFC_5_1                           \
+    100,                                  \
+    {                                     \
+        {0, 1000}, {40, 2500}, {60, 600}, \
+        {                                 \
+            80, 1000                      \
+        }                                 \
+    }
+#define RFC_5_3                                          \
+    100, {{0, 2000}, {20, 1000}, {40, 500}, {60, 2000}}, \
+    {                                                    \
+        {0, 2000}, {35, 800},                            \
+        {                                                \
+            70, 2000                                     \
+        }                                                \
+    }
+#define FALLBACK                          \
+    170,                                  \
+    {                                     \
+        {0, 1200}, {50, 400}, {90, 2500}, \
+        {                                 \
+            140, 800                      \
+        }                                 \
+    }
+
+/* A phase also begins where a flow comes or goes. */
+const struct simulated_case cases[] = {
+    {{"rfc-5.1", RFC_5_1}, &alone},
+    {{"rfc-5.1-100ms", RFC_5_1, .delay_ms = 100}, &alone},
+    {{"rfc-5.2", 125, {{0, 4000}, {25, 2000}, {50, 3500}, {75, 1000}, {100, 2000}}, .flows = 2},
+     &together},
+    {{"rfc-5.3", RFC_5_3, .flows = 2, .flow = {[1].reversed = true}}, &alone},
+    {{"rfc-5.3-tcp", RFC_5_3, .back_tcp = 2}, &alone},
+    {{"rfc-5.4", 120, {{0, 3500}, {20, 3500}, {40, 3500}}, .flows = 3, .flow = {{0}, {20}, {40}}},
+     &together},
+    {{"rfc-5.5",
+      300,
+      {{0, 4000}, {10, 4000}, {20, 4000}, {30, 4000}, {40, 4000}},
+      .flows = 5,
+      .flow = {{0, 10}, {10, 25}, {20, 50}, {30, 100}, {40, 150}}},
+     &together},
+    {{"rfc-5.6", 120, {{0, 2000}, {5, 2000}}, .flow = {{5}}, .long_tcp = 1}, &beside_tcp},
+    {{"rfc-5.6-1000ms",
+      120,
+      {{0, 2000}, {5, 2000}},
+      .buffer_ms = 1000,
+      .flow = {{5}},
+      .long_tcp = 1},
+     &beside_tcp},
+    {{"rfc-5.7", 300, {{0, 2000}, {5, 2000}}, .flows = 2, .flow = {{5}, {5}}, .short_tcp = 10},
+     &beside_tcp},
+    {{"rfc-5.8",
+      120,
+      {{0, 3500}, {40, 3500}, {60, 3500}},
+      .flows = 3,
+      .flow = {[1].pause = {40, 60}}},
+     &together},
+
+    {{"sweep-plain"}, &alone, {60, 2400}},
+    {{"sweep-thrice", .layers = {200, 600, 1800}}, &alone, {150, 2400}},
+    {{"sweep-loss", .loss_percent = 2}, &alone, {150, 2400}},
+    {{"sweep-far", .delay_ms = 150}, &alone, {150, 2400}},
+    {{"sweep-tbf", TBF}, &alone, {200, 2400}},
+
+    {{"link-600ms", RFC_5_1, .delay_ms = 300}, &alone},
+    {{"link-pause", 60, {{0, 1000}, {15, 80}, {45, 1000}}}, &alone},
+    {{"link-tbf-400", 60, {{0, 400}}, TBF}, &smooth},
+    {{"link-tbf-1200", 60, {{0, 1200}}, TBF}, &smooth},
+    {{"link-unshaped", 60, {{0, 100000}}, .delay_ms = 1, .stalls = true}, &unshaped},
+    {{"link-no-feedback", 15, {{0, 100000}}, .feedback = NO_FEEDBACK}, &unshaped},
+    /* The middle layer takes 90% of the first link and 102% of the second. */
+    {{"link-tight", 130, {{0, 600}}}, &calm},
+    {{"link-short", 130, {{0, 530}}}, &calm},
+    {{"link-reroute", 70, {{0, 2500}, {15, 2500}}, .longer_from = 15}, &rerouted},
+    {{"link-remb", FALLBACK, .feedback = REMB}, &by_remb},
+    {{"link-reports", FALLBACK, .feedback = REPORTS}, &by_reports},
+};
+
+const size_t case_count = UNIT_COUNT(cases);
+
+struct scenario scenario_of(const struct simulated_case *which, unsigned seed)
+{
+    struct scenario scenario = which->scenario;
+    /* Multiples of the golden ratio fill the gaps that earlier seeds have left. */
+    double offset = fmod(seed * 0.6180339887, 1);
+    for (int i = 0; i < SWEEP_RATES && which->sweep.to; i++) {
+        double place = ((i + seed) % SWEEP_RATES + offset) / SWEEP_RATES;
+        double kbps = which->sweep.from * pow((double)which->sweep.to / which->sweep.from, place);
+        scenario.link[2 * i] = (struct phase){scenario.seconds, (int)kbps};
+        scenario.seconds += SWEEP_LOW_SECONDS;
+        scenario.link[2 * i + 1] = (struct phase){scenario.seconds, SWEEP_HIGH_KBPS};
+        scenario.seconds += SWEEP_HIGH_SECONDS;
+    }
+    return scenario;
+}

@@ -1,0 +1,11 @@
+foreach name : ['allocator', 'controller']
+  test('congestion-' + name, executable('test-congestion-' + name, 'test_@0@.c'.format(name),
+    congestion_sources, dependencies: unit), suite: 'unit')
+endforeach
+
+# The tables of cases leave out what has a default.
+test('simulation', executable('test-simulation', 'test_simulation.c', 'cases.c', 'figures.c',
+  'link.c', 'relay.c', 'scenario.c', 'source.c', 'tcp.c', 'viewer.c', link_with: stage,
+  c_args: '-Wno-missing-field-initializers',
+  dependencies: [unit, relay, libsrtp, cc.find_library('m')]), suite: 'unit', timeout: 300,
+  priority: 1)

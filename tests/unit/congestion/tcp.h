@@ -1,0 +1,23 @@
+/* A flow like TCP Reno: it fills any queue, and halves its window once for each round with a loss.
+ */
+#pragma once
+
+#include "link.h"
+
+struct tcp {
+    struct pipe pipe; /* its delay is the whole round trip */
+    bool endless;     /* or else it fetches files, with pauses between */
+    int64_t starts_at;
+    int64_t left; /* segments of this file */
+    double window;
+    double threshold;
+    uint32_t next;
+    uint32_t acked;
+    uint32_t recover; /* losses before this number belong to a round that was answered */
+    int64_t acked_at;
+    int64_t bytes; /* delivered */
+};
+
+/* The time before the next file. */
+int64_t tcp_pause(void);
+void tcp_run(struct tcp *tcp, struct link *link, int64_t now);
