@@ -119,6 +119,9 @@ def test_probes_before_any_media_are_reported(relay):
     publisher.probe(83, "f")
     publisher.probe(82)
     assert publisher.reported(2) == {0, 1, 2}
+    # A browser ignores feedback that names none of its own SSRCs.
+    assert {feedback.media_ssrc(packet)
+            for packet in feedback.of_kind(TRANSPORT, publisher.feedback)} <= {0, 83}
 
     for ssrc, rid in (71, "q"), (72, "h"), (73, "f"):
         publisher.media(ssrc, rid)

@@ -6,17 +6,26 @@
 #define REPORT_INTERVAL TH_SECOND
 #define BLOCKS_PER_REPORT 16
 
+/*
+ * Browsers ignore feedback unless it names an SSRC that they send, and a stream that has not been
+ * heard may have another. Media comes first in the list.
+ */
+static uint32_t sent_ssrc(const struct th_peer *peer)
+{
+    for (uint32_t i = 0; i < peer->stream_count; i++) {
+        if (peer->streams[i]->heard)
+            return peer->streams[i]->ssrc;
+    }
+    return peer->streams[0]->ssrc;
+}
+
 void th_reports_send_transport(struct th_egress *egress, struct th_peer *peer)
 {
     peer->feedback_due = 0;
-    /*
-     * Browsers ignore feedback unless it names an SSRC that they send. The first stream is always
-     * media.
-     */
     while (peer->twcc && peer->twcc->pending && peer->stream_count) {
         struct th_rtcp_draft draft;
         struct th_rtcp_writer *writer = th_rtcp_begin(egress, peer, &draft, NULL, 0);
-        if (!th_twcc_write(peer->twcc, writer, peer->relay_ssrc, peer->streams[0]->ssrc))
+        if (!th_twcc_write(peer->twcc, writer, peer->relay_ssrc, sent_ssrc(peer)))
             return;
         th_rtcp_send(egress, peer, writer);
     }
