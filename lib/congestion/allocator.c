@@ -86,8 +86,8 @@ static void change(struct th_ladder *ladder, int step, uint64_t now)
     ladder->step = step;
 }
 
-struct th_allocation th_allocate(struct th_ladder *ladders, size_t count,
-                                 const struct th_budget *budget, uint64_t now)
+struct th_allocation th_choose_steps(struct th_ladder *ladders, size_t count,
+                                     const struct th_budget *budget, uint64_t now)
 {
     struct choice choice = {.budget = budget, .now = now};
     uint8_t order[TH_LADDERS_MAX];

@@ -46,5 +46,5 @@ struct th_allocation {
 };
 
 /* Ladders beyond TH_LADDERS_MAX are left as they are. */
-struct th_allocation th_allocate(struct th_ladder *ladders, size_t count,
-                                 const struct th_budget *budget, uint64_t now);
+struct th_allocation th_choose_steps(struct th_ladder *ladders, size_t count,
+                                     const struct th_budget *budget, uint64_t now);

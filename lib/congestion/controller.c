@@ -249,7 +249,7 @@ void th_controller_allocate(struct th_controller *controller, struct th_ladder *
     heed_silence(controller, now);
 
     struct th_budget budget = make_budget(controller, now);
-    struct th_allocation allocation = th_allocate(ladders, count, &budget, now);
+    struct th_allocation allocation = th_choose_steps(ladders, count, &budget, now);
     controller->usage = th_spending_total(&controller->spending, allocation.rate);
     controller->paused_at = allocation.sending ? 0 : controller->paused_at ?: now;
     if (controller->paused_at && now >= controller->paused_at + PAUSED_TIME &&

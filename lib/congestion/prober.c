@@ -211,7 +211,8 @@ void th_prober_read(struct th_prober *prober, struct th_estimator *estimator,
                     const struct th_timeline *timeline, int64_t slot, uint64_t now)
 {
     const struct th_queue *queue = &estimator->queue;
-    if (prober->state == TH_PROBE_IDLE || slot <= prober->first_slot)
+    if (prober->state == TH_PROBE_IDLE || slot <= prober->first_slot ||
+        estimator->estimate.congested)
         return;
     if (prober->state == TH_PROBE_DRAINING) {
         if (!queue->busy_since || slot >= prober->last_slot + DRAIN_SLOTS_MAX)

@@ -7,7 +7,8 @@ import sys
 WIDTH, LEFT, RIGHT, TOP = 760, 50, 16, 52
 RATES_HEIGHT, GAP, QUEUE_HEIGHT, BOTTOM = 240, 44, 90, 42
 SMOOTHING = 5  # samples, which is half a second
-COLOURS = {"link": "#444b54", "estimate": "#e08a00", "media sent": "#1a66c2", "padding sent": "#cfdff3"}
+COLOURS = {"link": "#444b54", "estimate": "#e08a00", "media sent": "#1a66c2",
+           "padding sent": "#cfdff3"}
 
 
 def text(x, y, content, anchor="start"):
@@ -63,7 +64,8 @@ def main():
         shapes += [f'<rect x="{x}" y="29" width="13" height="10" fill="{colour}"/>',
                    text(x + 18, 38, name)]
     shapes += [*rates.grid(), rates.band(media, sent, COLOURS["padding sent"]),
-               rates.line(media, COLOURS["media sent"]), rates.line(column["link_kbps"], COLOURS["link"]),
+               rates.line(media, COLOURS["media sent"]),
+               rates.line(column["link_kbps"], COLOURS["link"]),
                rates.line(column["estimate_kbps_0"], COLOURS["estimate"]),
                text(LEFT, queue.top - 12, "Longest wait at the bottleneck, in ms"), *queue.grid(),
                queue.line(column["queue_ms"], COLOURS["link"]),

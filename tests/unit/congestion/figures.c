@@ -109,7 +109,8 @@ struct figures measure(const struct run *run, int from, int to)
     }
     figures.best = 100.0 * best / count;
     qsort(queues, count, sizeof(queues[0]), by_value);
-    figures.queue_ms = (double)queues[count * 95 / 100] / MS;
+    int64_t percentile = queues[count * 95 / 100];
+    figures.queue_ms = (double)percentile / MS;
     for (unsigned i = 0; i < run->scenario.flows; i++) {
         if (watches(run, i, from))
             measure_flow(run, i, from, to, &figures);

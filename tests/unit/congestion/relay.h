@@ -14,7 +14,7 @@ struct sent {
 void relay_open(void);
 void relay_close(void);
 /* Flows join in the order of their numbers. */
-void relay_join(unsigned flow, enum feedback feedback);
+void relay_join(unsigned index, enum feedback feedback);
 void relay_pause(unsigned flow, bool paused);
 
 void relay_take(unsigned flow, bool from_viewer, const uint8_t *data, size_t len);

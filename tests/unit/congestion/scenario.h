@@ -77,7 +77,7 @@ struct run {
 };
 
 /* The result lasts until the next call. */
-const struct run *simulate(const struct scenario *scenario, unsigned seed);
+const struct run *simulate(const struct scenario *given, unsigned seed);
 
 /* With the audio. */
 int64_t step_rate(const struct scenario *scenario, int step);

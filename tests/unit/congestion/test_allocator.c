@@ -25,7 +25,7 @@ static void begin(size_t videos)
 static struct th_allocation share(int64_t raise, int64_t keep, bool firm, int64_t later)
 {
     now += later;
-    return th_allocate(ladders, count, &(struct th_budget){raise, keep, keep, firm}, now);
+    return th_choose_steps(ladders, count, &(struct th_budget){raise, keep, keep, firm}, now);
 }
 
 /* After every hold has run out. */
