@@ -44,7 +44,7 @@ static bool refine(struct th_estimator *estimator, const struct th_timeline *tim
         (slot - since >= TH_SLOTS_A_SECOND || th_window_loses(recent, 2, LOSS_PERCENT));
     /* Behind another flow's queue all that is sent arrives, however little. That is no limit. */
     bool pressed = recent->sent > th_percent(estimate->rate, 110);
-    if (th_window_lasts(&window) && (overloaded || pressed)) {
+    if (th_window_lasts(&window) && (overloaded || pressed) && window.delivered < estimate->rate) {
         th_estimate_limit(estimate, window.delivered, now);
         return overloaded;
     }
@@ -52,7 +52,7 @@ static bool refine(struct th_estimator *estimator, const struct th_timeline *tim
     /* Loss makes a rate too low, so the slots since the last loss may correct it, little by little.
      */
     int64_t clean = slot;
-    while (clean > th_most(since, slot - TH_SLOTS_A_SECOND) &&
+    while (clean > th_most(since, slot - TH_CARRIED_SLOTS) &&
            !th_timeline_slot(timeline, clean)->lost)
         clean--;
     window = th_timeline_window(timeline, clean + 1, slot);
