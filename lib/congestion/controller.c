@@ -22,6 +22,8 @@
 /* Retransmitting this much would only add to the loss, even before congestion is certain. */
 #define OVERFLOW_PACKETS 8
 #define OVERFLOW_PERCENT 30
+/* Bytes. More would push packets out of the caller's log of 2,048 before their feedback came. */
+#define PADDING_IN_FLIGHT 400000
 #define REPORT_INTERVAL TH_MSEC(1000)
 #define REPORT_PERCENT 140
 #define NEAR_REPORT_PERCENT 115
@@ -52,15 +54,15 @@ static int64_t feedback_lag(const struct th_controller *controller)
     return th_most(controller->fallback.interval, REPORT_INTERVAL) + controller->fallback.rtt;
 }
 
-/* Reports tell of an overload so late that a probe may run only a little ahead of them. */
 static int64_t probe_ceiling(const struct th_controller *controller, uint64_t now)
 {
     const struct th_prober *prober = &controller->prober;
     int64_t remb = th_fallback_ceiling(&controller->fallback, now);
     if (uses_acks(controller))
-        return TH_RATE_MAX;
+        return controller->usage + th_rate_of(PADDING_IN_FLIGHT, controller->lag);
     if (remb < TH_RATE_MAX)
         return remb;
+    /* Reports tell of an overload so late that a probe may run only a little ahead of them. */
     bool is_near = prober->level > th_percent(prober->limit, 60) &&
                    prober->level < th_percent(prober->limit, 150);
     return th_percent(prober->level, is_near ? NEAR_REPORT_PERCENT : REPORT_PERCENT);

@@ -1,8 +1,11 @@
 #include "congestion/prober.h"
 
-/* Whatever a peer reports, it gets no more padding than this at once, and this in the long run. */
-#define PADDING_RATE_MAX 4000000
-#define BUDGET_RATE 500000
+/* Whatever a peer reports, it gets no more padding than this at once. */
+#define PADDING_RATE_MAX 16000000
+/* In the long run it gets a share of the probes' goal, and may save up for this long. */
+#define BUDGET_SHARE 8
+#define BUDGET_RATE_MIN 500000
+#define BUDGET_RATE_MAX (PADDING_RATE_MAX / BUDGET_SHARE)
 #define BUDGET_TIME TH_MSEC(60000)
 /* A late timer may catch up by this much. */
 #define CATCH_UP TH_MSEC(5)
@@ -56,7 +59,9 @@ void th_prober_pay(struct th_prober *prober, size_t size, bool padding, uint64_t
     prober->paid_until = later(prober->paid_until, now, size, prober->rate);
     if (padding) {
         prober->padding_until = later(prober->padding_until, now, size, PADDING_RATE_MAX);
-        prober->budget_until = later(prober->budget_until, now, size, BUDGET_RATE);
+        prober->budget_until =
+            later(prober->budget_until, now, size,
+                  th_clamp(prober->goal / BUDGET_SHARE, BUDGET_RATE_MIN, BUDGET_RATE_MAX));
     }
 }
 
@@ -102,7 +107,8 @@ void th_prober_start(struct th_prober *prober, struct th_estimator *estimator, i
     prober->started_at = now;
     prober->alarms = 0;
     prober->excess = shared ? prober->bucket : 0;
-    prober->goal = th_least(goal, TH_RATE_MAX);
+    /* What padding cannot reach is left for the next probe, which has more video under it. */
+    prober->goal = th_least(th_least(goal, usage + th_percent(PADDING_RATE_MAX, 85)), TH_RATE_MAX);
     prober->usage = usage;
     prober->limit = th_estimate_is_limit(estimate, now) ? estimate->rate : 0;
     /* The path may have shrunk unseen, so the probe climbs from what is being sent. */

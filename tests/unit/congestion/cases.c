@@ -105,6 +105,7 @@ const struct simulated_case cases[] = {
     {{"link-tbf-400", 60, {{0, 400}}, TBF}, &smooth},
     {{"link-tbf-1200", 60, {{0, 1200}}, TBF}, &smooth},
     {{"link-unshaped", 60, {{0, 100000}}, .delay_ms = 1, .stalls = true}, &unshaped},
+    {{"link-fast", 15, {{0, 50000}}, .layers = {500, 2500, 8000}}, &alone},
     {{"link-no-feedback", 15, {{0, 100000}}, .feedback = NO_FEEDBACK}, &unshaped},
     /* The middle layer takes 90% of the first link and 102% of the second. */
     {{"link-tight", 130, {{0, 600}}}, &calm},

@@ -123,6 +123,17 @@ static void test_the_estimate_finds_the_link(void)
     }
 }
 
+static void test_a_large_step_is_reached_on_a_fast_link(void)
+{
+    begin(100000000);
+    bench.ladder = (struct th_ladder){
+        .rates = {150000, 10000000, 20000000, 30000000}, .count = 4, .history = &bench.history};
+    run(4 * SECOND);
+    CU_ASSERT(bench.ladder.step >= 1);
+    run(10 * SECOND);
+    CU_ASSERT_EQUAL(bench.ladder.step, 3);
+}
+
 static void test_a_policer_is_found_by_loss(void)
 {
     begin(3000000);
@@ -295,12 +306,25 @@ static void test_lies_draw_bounded_padding(void)
                     th_controller_report(&bench.controller, absurd(), absurd(), bench.now);
                 run(SECOND / 10);
             }
-            CU_ASSERT(bench.padding - before <= 4100000 / 8);
+            CU_ASSERT(bench.padding - before <= 16100000 / 8);
             /* No peer is believed to have got more than it was sent. */
-            CU_ASSERT(th_controller_estimate(&bench.controller) < 20000000);
+            CU_ASSERT(th_controller_estimate(&bench.controller) < 40000000);
         }
-        CU_ASSERT(bench.padding <= (120 + 61) * 500000 / 8);
-        CU_ASSERT(turn || bench.padding > 60 * 500000 / 8);
+        CU_ASSERT(bench.padding <= (120 + 61) * 2000000 / 8);
+        CU_ASSERT(turn || bench.padding > 1000000);
+    }
+}
+
+static void test_an_endless_probe_is_held_to_its_budget(void)
+{
+    for (uint32_t goal = 1000000; goal <= 100000000; goal *= 100) {
+        struct th_prober prober = {.state = TH_PROBE_SENDING, .rate = TH_RATE_MAX, .goal = goal};
+        int64_t bytes = 0, allowed = (goal == 1000000 ? 500000 : 2000000) / 8;
+        for (uint64_t now = 100 * SECOND; now < 200 * SECOND; now += TH_MSEC(1)) {
+            for (; th_prober_time(&prober) <= now; bytes += PADDING)
+                th_prober_sent(&prober, PADDING, true, now);
+        }
+        CU_ASSERT(bytes > 159 * allowed && bytes < 161 * allowed);
     }
 }
 
@@ -308,6 +332,7 @@ int main(void)
 {
     const CU_TestInfo tests[] = {
         UNIT_TEST(test_the_estimate_finds_the_link),
+        UNIT_TEST(test_a_large_step_is_reached_on_a_fast_link),
         UNIT_TEST(test_a_policer_is_found_by_loss),
         UNIT_TEST(test_fec_comes_out_of_the_budget),
         UNIT_TEST(test_drift_and_wrap_are_no_congestion),
@@ -319,6 +344,7 @@ int main(void)
         UNIT_TEST(test_a_keyframe_is_spread_and_its_wait_bounded),
         UNIT_TEST(test_repairs_get_a_share_and_less_in_congestion),
         UNIT_TEST(test_lies_draw_bounded_padding),
+        UNIT_TEST(test_an_endless_probe_is_held_to_its_budget),
         CU_TEST_INFO_NULL,
     };
     return unit_run("controller", tests);
