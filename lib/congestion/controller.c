@@ -113,7 +113,7 @@ void th_controller_ack(struct th_controller *controller, const struct th_ack *ac
 
 void th_controller_acks_end(struct th_controller *controller, uint64_t now)
 {
-    const struct th_timeline *timeline = &controller->timeline;
+    struct th_timeline *timeline = &controller->timeline;
     if (!controller->has_acks)
         return;
     controller->has_acks = false;

@@ -15,6 +15,8 @@
 #define QUIET_SLOTS (5 * TH_SLOTS_A_SECOND)
 /* Larger flows see the same queue, and have stepped down and drained it by then. */
 #define ENDURED_SLOTS 24
+/* Far longer than it takes to find a policer. */
+#define LOSS_LEARNING_SLOTS (4 * TH_SLOTS_A_SECOND)
 #define LONG_SLOTS (2 * TH_SLOTS_A_SECOND)
 
 static void recover(struct th_estimator *estimator, int64_t slot)
@@ -78,7 +80,8 @@ static void follow_congestion(struct th_estimator *estimator, const struct th_ti
     int64_t added = th_time_for(th_timeline_slot(timeline, slot)->bytes,
                                 th_percent(estimator->estimate.rate, DRAIN_PERCENT));
     estimator->own_delay = th_clamp(estimator->own_delay + added - TH_SLOT, 0, queue->delay);
-    estimator->unexplained = overloaded || estimator->own_delay ? 0 : estimator->unexplained + 1;
+    estimator->unexplained =
+        (overloaded && queue->busy_since) || estimator->own_delay ? 0 : estimator->unexplained + 1;
     estimator->stuck = overloaded && loses ? 0 : estimator->stuck + 1;
     if (estimator->unexplained < UNEXPLAINED_SLOTS && estimator->stuck < STUCK_SLOTS)
         return;
@@ -139,12 +142,17 @@ void th_estimator_disown_queue(struct th_estimator *estimator, const struct th_t
     }
 }
 
-void th_estimator_read(struct th_estimator *estimator, const struct th_timeline *timeline,
-                       int64_t slot, int64_t probed, int64_t usage, uint64_t now)
+void th_estimator_read(struct th_estimator *estimator, struct th_timeline *timeline, int64_t slot,
+                       int64_t probed, int64_t usage, uint64_t now)
 {
     struct th_queue *queue = &estimator->queue;
     if (th_timeline_slot(timeline, slot)->received)
         th_queue_read(queue, th_timeline_slot(timeline, slot), slot);
+    /* Loss with no queue and no probe is random, and more surely so if it outlasts a cut. */
+    if (!queue->busy_since && slot > probed && !estimator->estimate.congested)
+        th_timeline_learn_loss(timeline, slot, LOSS_LEARNING_SLOTS);
+    else if (!queue->busy_since && estimator->estimate.congested && estimator->unexplained)
+        th_timeline_learn_loss(timeline, slot, LOSS_LEARNING_SLOTS / 8);
     if (th_estimator_is_shared(estimator))
         follow_sharing(estimator, slot);
     if (estimator->estimate.congested) {

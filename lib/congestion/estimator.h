@@ -38,7 +38,7 @@ static inline bool th_estimator_is_shared(const struct th_estimator *estimator)
  * Takes each slot once its feedback is whole. A queue up to slot `probed` is a probe's doing,
  * unless the path carries less than `usage`, which is what is sent without padding.
  */
-void th_estimator_read(struct th_estimator *estimator, const struct th_timeline *timeline,
-                       int64_t slot, int64_t probed, int64_t usage, uint64_t now);
+void th_estimator_read(struct th_estimator *estimator, struct th_timeline *timeline, int64_t slot,
+                       int64_t probed, int64_t usage, uint64_t now);
 /* For when no video has been sent for seconds, so that a queue which stays is another flow's. */
 void th_estimator_disown_queue(struct th_estimator *estimator, const struct th_timeline *timeline);

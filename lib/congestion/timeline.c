@@ -5,6 +5,8 @@
 /* A receiver that has stalled reads all that waited within this time. */
 #define BUNCH_TIME TH_MSEC(5)
 #define BUNCH_SLOTS 10
+/* Repairs cannot keep up with more than a quarter. */
+#define RANDOM_LOSS_MAX (65536 / 4)
 
 static bool is_kept(const struct th_timeline *timeline, int64_t number)
 {
@@ -64,6 +66,15 @@ bool th_timeline_ack(struct th_timeline *timeline, const struct th_ack *ack)
     return true;
 }
 
+void th_timeline_learn_loss(struct th_timeline *timeline, int64_t number, int64_t slots)
+{
+    const struct th_slot *slot = th_timeline_slot(timeline, number);
+    int64_t loss = timeline->random_loss;
+    if (slot->received || slot->lost)
+        loss += (INT64_C(65536) * slot->lost / (slot->received + slot->lost) - loss) / slots;
+    timeline->random_loss = th_least(loss, RANDOM_LOSS_MAX);
+}
+
 const struct th_slot *th_timeline_slot(const struct th_timeline *timeline, int64_t number)
 {
     static const struct th_slot empty;
@@ -107,6 +118,7 @@ struct th_window th_timeline_window(const struct th_timeline *timeline, int64_t 
         int64_t passing = slot->bytes * share / 1024;
         if (slot->received) {
             int64_t bytes = passed + passing * slot->mark_size / th_most(slot->received_size, 1);
+
             int64_t time = n * TH_SLOT + slot->mark_time;
             if (!first || (int32_t)(slot->delay - window.least_delay) < 0)
                 window.least_delay = slot->delay;
@@ -122,6 +134,11 @@ struct th_window th_timeline_window(const struct th_timeline *timeline, int64_t 
         }
         passed += passing;
     }
+    /* What is lost at random has used the path all the same. Half as much again allows for chance.
+     */
+    window.lost -=
+        th_least(window.lost, (int64_t)window.packets * timeline->random_loss * 3 / 2 / 65536);
+    delivered = delivered * 65536 / (65536 - timeline->random_loss);
     window.sent = to > from ? th_rate_of(sent, (to - from) * TH_SLOT) : 0;
     if (window.duration >= TH_SLOT)
         window.delivered = th_rate_of(delivered, window.duration);

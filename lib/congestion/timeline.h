@@ -38,6 +38,7 @@ struct th_timeline {
     int64_t acked;      /* the last slot with feedback, which may still get more */
     int64_t bunch_slot; /* of the first of the packets that last arrived together */
     uint32_t bunch_at;
+    uint16_t random_loss; /* of 65,536; windows leave out this much, as it does not come from us */
     struct th_slot slots[TH_SLOTS];
 };
 
@@ -64,6 +65,9 @@ static inline void th_timeline_sent(struct th_timeline *timeline, size_t size, u
 
 /* False if the packet is too old to be placed. */
 bool th_timeline_ack(struct th_timeline *timeline, const struct th_ack *ack);
+
+/* Moves `random_loss` towards that slot's, by one part in `slots`. */
+void th_timeline_learn_loss(struct th_timeline *timeline, int64_t number, int64_t slots);
 
 /* An empty slot stands for any that is not kept. */
 const struct th_slot *th_timeline_slot(const struct th_timeline *timeline, int64_t number);

@@ -18,6 +18,9 @@ static const struct limits smooth = {TARGETS, .frame_rate = 20, .freeze = 1, .sw
 static const struct limits unshaped = {.climb = 3, .best = 100, .loss = 1, .freeze = 1};
 /* A new route cannot be told from a queue at first, and costs one step for a few seconds. */
 static const struct limits rerouted = {.climb = 10, .best = 95, .loss = 1, .switches = 3};
+/* Heavy random loss is taken for congestion until it has been learnt. */
+static const struct limits lossy = {
+    .drain = 3, .climb = 25, .loss = 1, .switches = 12, .frame_rate = 20, .mean_best = 80};
 /* Viewers that share a bottleneck disturb each other's probes. */
 static const struct limits together = {.drain = 3,
                                        .climb = NEVER,
@@ -101,6 +104,7 @@ const struct simulated_case cases[] = {
     {{"sweep-tbf", TBF}, &alone, {200, 2400}},
 
     {{"link-600ms", RFC_5_1, .delay_ms = 300}, &alone},
+    {{"link-lossy", 90, {{0, 2500}, {40, 800}, {65, 2500}}, .loss_percent = 10}, &lossy},
     {{"link-pause", 60, {{0, 1000}, {15, 80}, {45, 1000}}}, &alone},
     {{"link-tbf-400", 60, {{0, 400}}, TBF}, &smooth},
     {{"link-tbf-1200", 60, {{0, 1200}}, TBF}, &smooth},
