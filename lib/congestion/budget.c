@@ -5,11 +5,9 @@
 #define REPAIR_RISE_TIME TH_MSEC(3000)
 #define MEASURE_INTERVAL_MIN TH_MSEC(100)
 
-/* These are shares of the estimate. A step that needs 85% of the path is taken if that is 5% low.
- */
+/* These are of the estimate. A step that needs 85% of the path is taken if that is 5% low. */
 #define RAISE_PERCENT 90
-/* A keyframe lifts a measured rate for a while, and congestion will tell if it is more than that.
- */
+/* A keyframe lifts a measured rate for a while. If it is more than that, congestion will tell. */
 #define KEEP_PERCENT 115
 /* In congestion, what is left over drains the queue in this time. */
 #define DRAIN_TIME TH_MSEC(2000)
@@ -18,8 +16,7 @@
 /* A lowest step may drain it more slowly. Beside TCP it yields only to heavy loss. */
 #define PAUSE_PERCENT 97
 #define SHARED_PAUSE_PERCENT 120
-/* Another flow's burst passes within this time, so only a step that is far too much pauses sooner.
- */
+/* Another flow's burst passes within this time. Only a step that is far too much pauses sooner. */
 #define PAUSE_WAIT TH_MSEC(700)
 #define EARLY_PAUSE_PERCENT 150
 

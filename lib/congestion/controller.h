@@ -59,6 +59,5 @@ void th_controller_allocate(struct th_controller *controller, struct th_ladder *
 uint64_t th_controller_send_time(const struct th_controller *controller, size_t queued,
                                  uint64_t now);
 bool th_controller_may_repair(const struct th_controller *controller, size_t size, uint64_t now);
-/* When the next padding packet is due, or UINT64_MAX. Ask again after each packet and allocation.
- */
+/* When the next padding packet is due, or UINT64_MAX. Each packet and allocation may move that. */
 uint64_t th_controller_probe_time(const struct th_controller *controller);

@@ -1,7 +1,6 @@
 #include "congestion/detector.h"
 
-/* A queue must last this long at the receiver. A keyframe's or another's probe's is over by then.
- */
+/* A queue must last this long at the receiver. That of a keyframe or a probe is over by then. */
 #define LASTING_TIME TH_MSEC(400)
 #define LASTING_SAMPLES 3
 /* One that is low, or that neither grows nor overflows, is given this long. */
@@ -12,8 +11,7 @@
 #define HEAVY_LOSS_PACKETS 8
 #define QUEUE_LOSS_PERCENT 4
 #define QUEUE_LOSS_PACKETS 5
-/* TCP by itself causes less loss than this, and takes longer than two seconds to queue this much.
- */
+/* TCP by itself causes less loss than this, and takes over two seconds to queue this much. */
 #define SHARED_LOSS_PERCENT 5
 #define RUNAWAY_DELAY TH_MSEC(700)
 #define OVERLOAD_PERCENT 80

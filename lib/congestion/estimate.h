@@ -11,11 +11,9 @@
 
 /* Valid when zeroed. */
 struct th_estimate {
-    uint64_t
-        limit_until; /* until then `rate` is all that the path has; later it has at least that */
+    uint64_t limit_until; /* until then the path has only `rate`, and later at least that */
     uint64_t congested_at;
     uint32_t rate; /* 0 before any feedback */
-
     bool congested;
 };
 

@@ -4,8 +4,7 @@
 
 /* Congestion lasts while this much is lost.  */
 #define LOSS_PERCENT 8
-/* Our own queue is taken to drain as if the estimate were this much of itself, as it may be high.
- */
+/* The estimate may be high, so our own queue is taken to drain at this share of it. */
 #define DRAIN_PERCENT 92
 /* A queue is another flow's if ours should have been gone for this long, or it stays this long. */
 #define UNEXPLAINED_SLOTS (TH_SLOTS_A_SECOND / 2)
@@ -51,8 +50,7 @@ static bool refine(struct th_estimator *estimator, const struct th_timeline *tim
         return overloaded;
     }
 
-    /* Loss makes a rate too low, so the slots since the last loss may correct it, little by little.
-     */
+    /* Loss makes a rate too low, so the slots since the last loss correct it little by little. */
     int64_t clean = slot;
     while (clean > th_most(since, slot - TH_CARRIED_SLOTS) &&
            !th_timeline_slot(timeline, clean)->lost)

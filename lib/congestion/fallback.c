@@ -13,8 +13,7 @@
 #define INTERVAL_MAX TH_MSEC(7500)
 /* What comes this soon after a full path still speaks of the old rate. */
 #define STALE_TIME TH_MSEC(1500)
-/* Of 256. Random loss of 2% seldom reaches the first in one report. With a queue, less is needed.
- */
+/* Of 256. Random loss of 2% seldom reaches the first. With a queue, less is needed. */
 #define HEAVY_LOSS 26
 #define QUEUE_LOSS 6
 /* A round trip is one sample with the jitter of both ways, so less than the first is no queue. */

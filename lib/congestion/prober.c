@@ -34,8 +34,7 @@
 /* A probe waits for a queue to pass, unless that has stayed this long without being congestion. */
 #define LOW_QUEUE_SLOTS (2 * TH_SLOTS_A_SECOND)
 
-/* The level is taken over this many slots, and a queue for this many means that the path is full.
- */
+/* The level is taken over this many slots, and a queue for this many shows a full path. */
 #define LEVEL_SLOTS 3
 #define DRAIN_SLOTS_MAX 16
 

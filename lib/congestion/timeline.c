@@ -100,7 +100,7 @@ struct th_window th_timeline_window(const struct th_timeline *timeline, int64_t 
     int64_t first_bytes = 0;
     int64_t first_time = 0;
     int64_t sent = 0;
-    int64_t passed = 0; /* since the first slot's last packet */
+    int64_t passed = 0; /* before this slot */
     int64_t delivered = 0;
     int64_t share = 1024;
 
@@ -118,7 +118,6 @@ struct th_window th_timeline_window(const struct th_timeline *timeline, int64_t 
         int64_t passing = slot->bytes * share / 1024;
         if (slot->received) {
             int64_t bytes = passed + passing * slot->mark_size / th_most(slot->received_size, 1);
-
             int64_t time = n * TH_SLOT + slot->mark_time;
             if (!first || (int32_t)(slot->delay - window.least_delay) < 0)
                 window.least_delay = slot->delay;
@@ -134,8 +133,7 @@ struct th_window th_timeline_window(const struct th_timeline *timeline, int64_t 
         }
         passed += passing;
     }
-    /* What is lost at random has used the path all the same. Half as much again allows for chance.
-     */
+    /* What is lost at random has used the path too. Half as much again allows for chance. */
     window.lost -=
         th_least(window.lost, (int64_t)window.packets * timeline->random_loss * 3 / 2 / 65536);
     delivered = delivered * 65536 / (65536 - timeline->random_loss);

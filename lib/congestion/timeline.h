@@ -11,8 +11,7 @@
 #define TH_SLOTS_A_SECOND 20
 #define TH_SLOTS (3 * TH_SLOTS_A_SECOND)
 
-/* What transport-wide feedback says of one packet. Each is told of once, in the order of sending.
- */
+/* What transport-wide feedback says of one packet. Each comes once, in the order of sending. */
 struct th_ack {
     uint64_t sent;   /* to within 64 microseconds */
     int64_t arrival; /* if received; on the peer's clock */

@@ -100,8 +100,7 @@ bool relay_next(struct sent *sent)
     unsigned flow = datagram.port - (to_viewer ? VIEWER_PORT : PUBLISHER_PORT);
     *sent = (struct sent){flow, to_viewer, ETHERNET_TO_UDP + datagram.len, 0, datagram.data};
 
-    /* Of other packets a viewer needs only the header, and opening them would take the most time.
-     */
+    /* Of other packets a viewer needs only the header, and opening them all would be slow. */
     bool is_rtcp = th_is_rtcp(datagram.data);
     bool is_repair =
         th_load32(datagram.data + 8) % SSRCS >= FIRST_RTX && !(datagram.data[0] & TH_RTP_PADDING);

@@ -1,5 +1,4 @@
-/* A flow like TCP Reno: it fills any queue, and halves its window once for each round with a loss.
- */
+/* A flow like TCP Reno. It fills any queue, and halves its window in each round with a loss. */
 #pragma once
 
 #include "link.h"

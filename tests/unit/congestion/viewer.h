@@ -1,5 +1,4 @@
-/* A subscriber that gives feedback, asks for what it misses, and counts the frames it could show.
- */
+/* A subscriber that gives feedback, asks for what it misses, and counts decodable frames. */
 #pragma once
 
 #include "media.h"
