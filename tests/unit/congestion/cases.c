@@ -21,6 +21,9 @@ static const struct limits rerouted = {.climb = 10, .best = 95, .loss = 1, .swit
 /* Heavy random loss is taken for congestion until it has been learnt. */
 static const struct limits lossy = {
     .drain = 3, .climb = 25, .loss = 1, .switches = 12, .frame_rate = 20, .mean_best = 80};
+/* Feedback waits behind a deep queue, and a keyframe does not fit a shallow one. */
+static const struct limits deep = {.drain = 5, .climb = 10, .best = 100, .loss = 1, .switches = 12};
+static const struct limits shallow = {.climb = 10, .best = 100, .loss = 5, .switches = 12};
 /* Viewers that share a bottleneck disturb each other's probes. */
 static const struct limits together = {.drain = 3,
                                        .climb = NEVER,
@@ -105,6 +108,8 @@ const struct simulated_case cases[] = {
 
     {{"link-600ms", RFC_5_1, .delay_ms = 300}, &alone},
     {{"link-lossy", 90, {{0, 2500}, {40, 800}, {65, 2500}}, .loss_percent = 10}, &lossy},
+    {{"link-deep", 40, {{0, 3000}, {15, 250}}, .buffer_ms = 1000}, &deep},
+    {{"link-shallow", 60, {{0, 600}}, .buffer_ms = 70}, &shallow},
     {{"link-pause", 60, {{0, 1000}, {15, 80}, {45, 1000}}}, &alone},
     {{"link-tbf-400", 60, {{0, 400}}, TBF}, &smooth},
     {{"link-tbf-1200", 60, {{0, 1200}}, TBF}, &smooth},

@@ -307,7 +307,7 @@ static void test_lies_draw_bounded_padding(void)
                 run(SECOND / 10);
             }
             CU_ASSERT(bench.padding - before <= 16100000 / 8);
-            /* No peer is believed to have got more than it was sent. */
+            /* Lies do not take the estimate far beyond what was sent. */
             CU_ASSERT(th_controller_estimate(&bench.controller) < 40000000);
         }
         CU_ASSERT(bench.padding <= (120 + 61) * 2000000 / 8);
