@@ -130,6 +130,12 @@ def test_probes_before_any_media_are_reported(relay):
     assert publisher.reported(6) == {3, 4, 5, 6}
 
 
+def test_an_arrival_is_noted_without_waiting_for_its_ssrc_to_be_learned(relay):
+    publisher = Simulcaster(relay).connect()
+    publisher.media(71, "unknown")
+    assert publisher.reported(0) == {0} and relay.drops() == {"unknown_stream": 1}
+
+
 def test_learned_rtx_repairs_its_layer(relay):
     publisher = Simulcaster(relay).connect()
     viewer = Client(relay, "watch").connect()

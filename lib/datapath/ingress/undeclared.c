@@ -73,18 +73,13 @@ static void read_label(char *label, const struct th_opened_packet *packet, uint8
 }
 
 /*
- * Some browsers put no rid on the padding with which they probe, so it cannot show whose RTX it is.
- * Its arrival is still reported, or the sender would take it for loss. It has no replay window, so
- * only a transport-wide number just beyond the latest counts.
+ * A sender measures its first probes by when they came, and not by when their SSRC was learned. The
+ * packet has passed no replay window, so only a transport-wide number just beyond the latest
+ * counts.
  */
-static bool take_nameless_probe(struct th_runtime *runtime, const struct th_peer *peer,
-                                const struct th_opened_packet *packet,
-                                const struct th_packet_labels *labels)
+static void record_arrival(struct th_runtime *runtime, const struct th_peer *peer,
+                           const struct th_opened_packet *packet)
 {
-    size_t end = (size_t)packet->header_len + packet->payload_len;
-    if (!peer->ids.rid || labels->rid[0] || labels->repaired_rid[0] || peer->is_double ||
-        !(packet->plain[0] & TH_RTP_PADDING) || packet->plain[end - 1] < packet->payload_len)
-        return false;
     struct th_element element;
     uint16_t number;
     if (peer->twcc &&
@@ -92,7 +87,15 @@ static bool take_nameless_probe(struct th_runtime *runtime, const struct th_peer
         th_twcc_seq_read(&element, &number) &&
         (!peer->twcc->started || (uint16_t)(number - peer->twcc->end) < TH_TWCC_WINDOW))
         th_observe_transport(runtime, peer->streams[0], packet->plain, packet->header_len);
-    return true;
+}
+
+/* Some browsers put no rid on the padding with which they probe, so it cannot name its layer. */
+static bool is_nameless_probe(const struct th_peer *peer, const struct th_opened_packet *packet,
+                              const struct th_packet_labels *labels)
+{
+    size_t end = (size_t)packet->header_len + packet->payload_len;
+    return peer->ids.rid && !labels->rid[0] && !labels->repaired_rid[0] && !peer->is_double &&
+           packet->plain[0] & TH_RTP_PADDING && packet->plain[end - 1] >= packet->payload_len;
 }
 
 /* `plain` holds the opened arrival. */
@@ -106,7 +109,8 @@ static enum th_drop ask(struct th_ingress *ingress, struct th_peer *peer,
     read_label(question.labels.mid, &packet, peer->ids.mid);
     read_label(question.labels.rid, &packet, peer->ids.rid);
     read_label(question.labels.repaired_rid, &packet, peer->ids.repaired_rid);
-    if (take_nameless_probe(ingress->runtime, peer, &packet, &question.labels))
+    record_arrival(ingress->runtime, peer, &packet);
+    if (is_nameless_probe(peer, &packet, &question.labels))
         return TH_DROP_UNKNOWN_STREAM;
     return th_defer(ingress, peer, arrival, question);
 }
