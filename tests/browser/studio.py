@@ -149,7 +149,8 @@ class Panel:
         return {row["kind"]: row for row in self.streams()}
 
     def count(self, kind, name):
-        return self.stats().get(kind, {}).get(name, 0)
+        """Summed over the layers."""
+        return sum(row.get(name, 0) for row in self.streams() if row["kind"] == kind)
 
     def wait_for(self, kind, name, at_least, **options):
         wait_until(lambda: self.count(kind, name) >= at_least,

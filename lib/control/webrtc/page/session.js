@@ -119,10 +119,10 @@ function encodings(track, scalabilityMode) {
 
 // The relay takes VP9 or AV1 only from an offer that has neither VP8 nor H.264.
 function offerOnly(transceiver, mimeType) {
-  const codecs = RTCRtpReceiver.getCapabilities("video").codecs
-    .filter(codec => [mimeType, "video/rtx"].includes(codec.mimeType.toLowerCase()));
-  if (codecs.length > 1)
-    transceiver.setCodecPreferences?.(codecs);
+  const {codecs} = RTCRtpReceiver.getCapabilities("video");
+  const named = type => codecs.filter(codec => codec.mimeType.toLowerCase() === type);
+  if (named(mimeType).length)
+    transceiver.setCodecPreferences?.([...named(mimeType), ...named("video/rtx")]);
 }
 
 // It tells the decoder which frames each one needs. Chromium leaves it out of a viewer's offer.
