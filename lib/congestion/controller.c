@@ -148,6 +148,10 @@ static void heed(struct th_controller *controller, struct th_verdict verdict, ui
         estimate->congested = false;
         th_estimate_carried(estimate, verdict.proven);
         th_prober_carried(prober, verdict.rate, now);
+        /* That takes no step from any video, but none may be taken on a guess above the REMB. */
+        if (!th_estimate_is_limit(estimate, now))
+            estimate->rate =
+                th_least(estimate->rate, th_fallback_ceiling(&controller->fallback, now));
     } else if (verdict.finding == TH_FOUND_CAPPED) {
         estimate->congested = false;
         th_estimate_limit(estimate, verdict.rate, now);

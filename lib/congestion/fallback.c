@@ -8,6 +8,8 @@
 #define ASKED_PERCENT 85
 /* No receiver's estimate stays this far below what reaches it, unless that is meant as a cap. */
 #define CAP_PERCENT 60
+/* Nor does it stay a tenth below that for this long without rising. */
+#define CAP_TIME TH_MSEC(3000)
 /* Reports that come closer together count as one, and RFC 3550 6.3.1 allows them this far apart. */
 #define INTERVAL_MIN TH_MSEC(200)
 #define INTERVAL_MAX TH_MSEC(7500)
@@ -48,7 +50,10 @@ struct th_verdict th_fallback_remb(struct th_fallback *fallback, const struct th
     /* REMB starts low and follows what arrives, so only a fall below that shows congestion. */
     bool falls =
         remb < th_percent(fallback->remb, FALL_PERCENT) && remb < th_most(sent, fallback->sent);
-    bool caps = remb <= fallback->remb && remb < th_percent(sent, CAP_PERCENT);
+    if (remb > fallback->remb)
+        fallback->risen_at = now;
+    bool caps = remb <= fallback->remb &&
+                remb < th_percent(sent, now < fallback->risen_at + CAP_TIME ? CAP_PERCENT : 90);
     fallback->remb = remb;
     fallback->remb_at = now;
     fallback->sent = sent;

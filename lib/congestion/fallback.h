@@ -7,6 +7,7 @@
 /* Valid when zeroed. */
 struct th_fallback {
     uint64_t remb_at;
+    uint64_t risen_at; /* when the REMB last rose */
     uint64_t report_at;
     uint64_t full_at; /* when the path was last found full */
     uint32_t remb;

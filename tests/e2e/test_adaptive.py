@@ -27,7 +27,9 @@ class Call:
         self.publisher = join("publisher", publish=STREAMS, extensions={"4": FRAME_MARKING_URI})
         self.viewer = join("viewer", **{"adaptive": True, "extensions": {"2": TRANSPORT_URI},
                                         **viewer})
+        self.viewer.repair_ssrcs.add(0)
         self.rate = 10_000_000
+        self.remb = None  # if set, it is all that the viewer reports
         self.received = []
         self._on_the_link = collections.deque()
         self._free_at = self._next_frame = 0
@@ -68,7 +70,9 @@ class Call:
         came = []
         while self._on_the_link and (self._on_the_link[0][1] or 0) <= time.monotonic():
             came.append(self._on_the_link.popleft())
-        if any(arrival for _, arrival in came):
+        if self.remb:
+            self.viewer.send_rtcp(rtcp.receiver_report(7), feedback.remb(7, self.remb))
+        elif any(arrival for _, arrival in came):
             self.viewer.send_rtcp(rtcp.receiver_report(7), feedback.transport(
                 7, AUDIO, came[0][0], [arrival and arrival % 100_000 for _, arrival in came]))
 
@@ -100,7 +104,6 @@ def test_video_gives_way_to_audio_by_priority_and_comes_back(hop):
 
 def test_without_rtx_a_peer_is_probed_on_ssrc_0_which_goes_on_after_a_crash(relay):
     call = Call(relay.join, subscribe="all")
-    call.viewer.repair_ssrcs.add(0)
 
     def probes():
         return [packet.index for packet in call.received if packet.hop.ssrc == 0]
@@ -203,3 +206,14 @@ def test_a_stream_that_becomes_video_is_fitted_from_then_on(relay):
     wait_until(lambda: "layer" in b.state()["subscriptions"][0], "the layer")
     a.put(publish=[{"ssrc": 1111, "kind": "audio"}])
     assert a.send() == b.receive().original
+
+
+def test_a_remb_that_never_changes_is_a_cap(relay):
+    call = Call(relay.join, subscribe="all", exclude=[SLIDES])
+    for remb, layer in (200_000, 0), (2_000_000, 1), (200_000, 0):
+        call.remb = remb
+        call.until(lambda: call.sent() == {AUDIO, CAMERA + layer} and 0 < call.viewer.state().get(
+            "estimate_bps", 0) <= remb / 0.85, f"layer {layer}")
+        count = len(call.received)
+        call.until(lambda: len(call.received) > count + 80, "more packets")
+        assert call.sent() == {AUDIO, CAMERA + layer}
