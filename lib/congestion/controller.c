@@ -11,6 +11,8 @@
 /* Feedback has stopped when it is this late, and the estimate then halves at every further step. */
 #define ACK_SILENCE TH_MSEC(1000)
 #define REPORT_SILENCE TH_MSEC(3000)
+/* However soon the last report came, RFC 3550 6.3.1 lets the next one take this long. */
+#define REPORT_INTERVAL_MAX TH_MSEC(7500)
 #define SILENCE_STEP TH_MSEC(500)
 /* Fewer may all have been lost, which no feedback reports until another arrives. */
 #define SILENCE_PACKETS 8
@@ -210,6 +212,8 @@ static void heed_silence(struct th_controller *controller, uint64_t now)
         return;
 
     if (!controller->paused_at) {
+        if (!uses_acks(controller) && !controller->fallback.remb)
+            patience = th_most(patience, REPORT_INTERVAL_MAX);
         if (controller->unanswered >= SILENCE_PACKETS &&
             now >= controller->unanswered_since + patience) {
             th_estimate_congest(estimate, th_least(estimate->rate, controller->usage) / 2, now);

@@ -237,6 +237,21 @@ static void test_a_lone_video_is_tried_again_where_only_reports_come(void)
     CU_ASSERT(bench.ladder.step == TH_STEP_PAUSED && bench.changes == 0);
 }
 
+/* GStreamer reports once at the start, and then at the random intervals of RFC 3550 6.3.1. */
+static void test_reports_that_come_seldom_are_no_silence(void)
+{
+    begin(3000000);
+    bench.peer = SILENT;
+    for (int i = 0; i < 5; i++) {
+        run(SECOND / 2);
+        th_controller_report(&bench.controller, 0, 0, bench.now);
+        run(7 * SECOND);
+        CU_ASSERT(bench.ladder.step != TH_STEP_PAUSED);
+        CU_ASSERT(!bench.controller.estimator.estimate.congested);
+        th_controller_report(&bench.controller, 0, 0, bench.now);
+    }
+}
+
 static void test_a_low_first_remb_pauses_nothing_but_a_cap_holds(void)
 {
     begin(3000000);
@@ -340,6 +355,7 @@ int main(void)
         UNIT_TEST(test_without_feedback_nothing_is_held_back),
         UNIT_TEST(test_a_lone_video_returns_from_a_pause),
         UNIT_TEST(test_a_lone_video_is_tried_again_where_only_reports_come),
+        UNIT_TEST(test_reports_that_come_seldom_are_no_silence),
         UNIT_TEST(test_a_low_first_remb_pauses_nothing_but_a_cap_holds),
         UNIT_TEST(test_a_keyframe_is_spread_and_its_wait_bounded),
         UNIT_TEST(test_repairs_get_a_share_and_less_in_congestion),
