@@ -6,7 +6,8 @@ import time
 import pytest
 
 from harness import DOUBLE_128, GCM_128, Rtp, feedback, one_byte, rtcp, wait_until
-from harness.scripted_relay import EXTENSIONS, MARKING_ID, Camera, ScriptedRelay, Vp8
+from harness.scripted_relay import (EXTENSIONS, MARKING_ID, Camera, ScriptedRelay, Vp8,
+                                    assert_spliced, steps)
 
 LOW, MIDDLE, HIGH, MERGED, PROGRAM = 1111, 1112, 1113, 5000, 99
 LAYERS = "--layers", f"{MERGED}={LOW}+{MIDDLE}+{HIGH}"
@@ -17,27 +18,12 @@ def start(lab, *options, **relay_options):
     return relay, Camera(LOW), Camera(HIGH)
 
 
-def steps(values, modulus):
-    return [(after - before) % modulus for before, after in itertools.pairwise(values)]
-
-
 def in_order(packets):
     return sorted(packets, key=lambda packet: (packet.seq - packets[0].seq) % 0x10000)
 
 
 def assert_one_stream(delivered, sent):
-    """Nothing in what was delivered shows that it had several sources, or was thinned."""
-    delivered = in_order(delivered)
-    payloads = [Vp8.parse(packet.payload) for packet in delivered]
-    assert [vp8.data for vp8 in payloads] == [Vp8.parse(packet.payload).data for packet in sent]
-    assert {packet.ssrc for packet in delivered} == {MERGED}
-    assert set(steps([packet.seq for packet in delivered], 0x10000)) == {1}
-    starts = [vp8.start for vp8 in payloads[1:]]
-    assert steps([vp8.picture for vp8 in payloads], 0x8000) == starts
-    assert steps([vp8.tl0 for vp8 in payloads], 256) == [
-        vp8.start and vp8.temporal == 0 for vp8 in payloads[1:]]
-    ticks = steps([packet.timestamp for packet in delivered], 2**32)
-    assert [step > 0 for step in ticks] == starts and max(ticks) < 20 * 90000
+    assert_spliced(in_order(delivered), sent, MERGED)
 
 
 @pytest.mark.parametrize("suite, numbers", [(DOUBLE_128, True), (DOUBLE_128, False),

@@ -1,5 +1,4 @@
 """A simulcast group that a subscriber gets as one stream, under its merged SSRC."""
-import itertools
 import struct
 
 import pytest
@@ -7,7 +6,7 @@ import pytest
 from harness import CM_80, GCM_128, feedback, rtcp, wait_until
 from harness.feedback import PLI
 from harness.repair import Fec, fec_spec, rtx_spec, unwrap_rtx
-from harness.scripted_relay import Camera, Vp8
+from harness.scripted_relay import Camera, assert_spliced, steps
 
 LOW, HIGH, MERGED, RTX = 1111, 1112, 5000, 5001
 
@@ -51,22 +50,8 @@ class Call:
         return due
 
 
-def steps(values, modulus):
-    return [(after - before) % modulus for before, after in itertools.pairwise(values)]
-
-
 def assert_one_stream(received, due):
-    packets = [packet.hop for packet in received]
-    payloads = [Vp8.parse(packet.payload) for packet in packets]
-    assert [vp8.data for vp8 in payloads] == [Vp8.parse(packet.payload).data for packet in due]
-    assert {packet.ssrc for packet in packets} == {MERGED}
-    assert set(steps([packet.seq for packet in packets], 0x10000)) == {1}
-    starts = [vp8.start for vp8 in payloads[1:]]
-    assert steps([vp8.picture for vp8 in payloads], 0x8000) == starts
-    assert steps([vp8.tl0 for vp8 in payloads], 256) == [
-        vp8.start and vp8.temporal == 0 for vp8 in payloads[1:]]
-    ticks = steps([packet.timestamp for packet in packets], 2**32)
-    assert [step > 0 for step in ticks] == starts and max(ticks) < 60 * 90000
+    assert_spliced([packet.hop for packet in received], due, MERGED)
 
 
 @pytest.mark.parametrize("suite", [GCM_128, CM_80])

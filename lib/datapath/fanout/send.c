@@ -4,7 +4,7 @@
 #include "datapath/egress/transmit.h"
 #include "datapath/repair/fec_encoder.h"
 
-/* Only the video of an adaptive peer counts as such, since no other is ever held back for room. */
+/* Of the media, only video is ever held back for lack of room. */
 static enum th_traffic traffic_of(const struct th_opened_packet *packet)
 {
     return th_stream_spec_is_video(packet->stream->setup.spec) ? TH_TRAFFIC_VIDEO

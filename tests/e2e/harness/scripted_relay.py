@@ -1,5 +1,6 @@
 """The relay's end of a `twinhop endpoint`'s hop, played packet by packet, with VP8 to send."""
 import collections
+import itertools
 import os
 import select
 import struct
@@ -54,6 +55,24 @@ class Camera:
                               tag + os.urandom(20))),
                     timestamp=self.timestamp % 2**32, marker=n == packets - 1)
                 for n in range(packets)]
+
+
+def steps(values, modulus):
+    return [(after - before) % modulus for before, after in itertools.pairwise(values)]
+
+
+def assert_spliced(delivered, sent, ssrc):
+    """Nothing in what was delivered shows that it had several sources, or was thinned."""
+    payloads = [Vp8.parse(packet.payload) for packet in delivered]
+    assert [vp8.data for vp8 in payloads] == [Vp8.parse(packet.payload).data for packet in sent]
+    assert {packet.ssrc for packet in delivered} == {ssrc}
+    assert set(steps([packet.seq for packet in delivered], 0x10000)) == {1}
+    starts = [vp8.start for vp8 in payloads[1:]]
+    assert steps([vp8.picture for vp8 in payloads], 0x8000) == starts
+    assert steps([vp8.tl0 for vp8 in payloads], 256) == [
+        vp8.start and vp8.temporal == 0 for vp8 in payloads[1:]]
+    ticks = steps([packet.timestamp for packet in delivered], 2**32)
+    assert [step > 0 for step in ticks] == starts and max(ticks) < 20 * 90000
 
 
 class ScriptedRelay:
