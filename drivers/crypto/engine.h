@@ -22,6 +22,10 @@
 struct th_gcm_key {
     alignas(64) uint8_t bytes[TH_GCM_KEY_SIZE];
 };
+/* The compact form of a GCM key, for a driver that seals a copy in each lane of its registers. */
+struct th_lane_key {
+    alignas(16) uint8_t bytes[96];
+};
 struct th_ctr_key {
     alignas(16) uint8_t bytes[256];
 };
@@ -43,6 +47,24 @@ struct th_gcm_job {
     uint32_t aad_len;
     uint8_t key_len; /* 16 or 32 */
     bool ok;         /* set by the driver; after a failed open, dst must not be used */
+};
+
+/* One subscriber's part in a fan-out. */
+struct th_gcm_copy {
+    const struct th_gcm_key *key;
+    const struct th_lane_key *lane_key; /* the same key, from lane_expand */
+    uint8_t *packet;                    /* has the AAD, and gets the ciphertext and tag behind it */
+    uint8_t iv[16];                     /* the first 12 bytes count */
+};
+
+/* One plaintext, to be sealed under many keys of one length. It overlaps no copy's packet. */
+struct th_gcm_fanout {
+    const uint8_t *text;
+    const struct th_gcm_copy *copies;
+    uint32_t len;
+    uint32_t aad_len;
+    uint32_t count; /* at least 1 */
+    uint8_t key_len;
 };
 
 struct th_ctr_job {
@@ -83,6 +105,14 @@ struct th_crypto {
     unsigned (*gcm_open)(struct th_crypto *, struct th_gcm_job *, unsigned count);
     unsigned (*ctr)(struct th_crypto *, struct th_ctr_job *, unsigned count);
     unsigned (*hmac_sha1)(struct th_crypto *, struct th_hmac_job *, unsigned count);
+
+    /* Seals every copy of every fan-out, and returns how many copies failed. */
+    unsigned (*gcm_fan_out)(struct th_crypto *, const struct th_gcm_fanout *, unsigned count);
+    void (*lane_expand)(struct th_crypto *, struct th_lane_key *, const struct th_gcm_key *,
+                        size_t key_len);
+    /* A fan-out with no more text and no fewer copies than this reads only the lane keys. */
+    uint32_t lane_max_len;
+    uint32_t lane_min_copies; /* UINT32_MAX if the driver has no lanes */
 
     void (*destroy)(struct th_crypto *);
 

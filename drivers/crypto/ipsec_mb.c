@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "crypto/aes_decrypt.h"
+#include "crypto/fanout.h"
 #include "crypto/ipsec_mb_batch.h"
 #include "crypto/ipsec_mb_engine.h"
 
@@ -203,5 +204,6 @@ struct th_crypto *th_ipsec_mb_new(enum th_isa cap, const char **reason)
         .short_job_spans = {{0, TH_AES_128_SCHEDULE_LEN}, short_job_hash_keys(path)},
     };
     th_ipsec_mb_add_batched(engine);
+    th_crypto_add_fan_out(&engine->crypto);
     return &engine->crypto;
 }

@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "crypto/fanout.h"
 #include "crypto/hmac.h"
 
 enum {
@@ -222,5 +223,6 @@ struct th_crypto *th_openssl_new(enum th_isa cap, const char **reason)
         *reason = "OpenSSL does not provide AES-GCM, CTR and ECB; check its provider configuration";
         return NULL;
     }
+    th_crypto_add_fan_out(&engine->crypto);
     return &engine->crypto;
 }
