@@ -33,12 +33,15 @@ static void set_up(const struct options *options, const struct workload *workloa
 {
     progress(true, "Setting up ", workload->name);
     row[ENGINE_TWINHOP].engine = relay_engine_new(workload, options->crypto);
-    if (options->extras)
+    if (options->engines[ENGINE_SOFTWARE_CHECKSUMS])
         row[ENGINE_SOFTWARE_CHECKSUMS].engine =
             relay_engine_with_checksums(row[ENGINE_TWINHOP].engine);
-    if (options->extras && options->crypto && strcmp(options->crypto, "vaes") == 0)
+    if (options->engines[ENGINE_IPSEC_MB])
         row[ENGINE_IPSEC_MB].engine = relay_engine_new(workload, "ipsec-mb");
-    row[ENGINE_FLOOR].engine = floor_engine_new(workload, options->crypto);
+    if (options->engines[ENGINE_VAES])
+        row[ENGINE_VAES].engine = relay_engine_new(workload, "vaes");
+    if (options->engines[ENGINE_FLOOR])
+        row[ENGINE_FLOOR].engine = floor_engine_new(workload, options->crypto);
 }
 
 static struct result measure(struct engine *engine, uint64_t ns)
@@ -68,7 +71,7 @@ static void run_round(const struct options *options, unsigned round)
     for (unsigned i = 0; i < options->count; i++) {
         for (struct series *series = all_series[i]; series < all_series[i] + ENGINE_KINDS;
              series++) {
-            if (series->engine)
+            if (series->engine && options->engines[series - all_series[i]])
                 series->rounds[round] =
                     measure(series->engine, options->quick ? QUICK_SLICE_NS : SLICE_NS);
         }
@@ -81,10 +84,12 @@ int main(int argc, char **argv)
     options_parse(&options, argc, argv);
     print_conditions(options.json ? stderr : stdout, &options);
     fflush(stdout);
-    for (unsigned i = 0; options.baselines && i < options.count; i++) {
+    bool baselines = options.engines[ENGINE_LIBSRTP] || options.engines[ENGINE_LIBSRTP_UDP];
+    for (unsigned i = 0; baselines && i < options.count; i++) {
         const struct workload *workload = &options.chosen[i];
         progress(false, "Setting up libsrtp for ", workload->name);
-        if (!workload->feedback && workload->room_size <= LIBSRTP_PEERS_MAX)
+        if (!workload->feedback && workload->privacy != PRIVACY_CRYPTEX &&
+            workload->room_size <= LIBSRTP_PEERS_MAX)
             libsrtp_engines_fork(workload, &all_series[i][ENGINE_LIBSRTP].engine,
                                  &all_series[i][ENGINE_LIBSRTP_UDP].engine);
     }

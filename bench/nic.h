@@ -1,23 +1,20 @@
-/* A DPDK port on rings in memory, and the NIC's side of them. All relay engines share it. */
+/* A DPDK port in memory that treats buffers as a NIC and its driver do. Relay engines share it. */
 #pragma once
 
+#include "frame.h"
 #include "port/port.h"
-#include "traffic.h"
 
-#define NIC_BATCH 128 /* frames that arrive between two timed stretches */
 #define NIC_SAMPLES 16
-#define NIC_HEADERS_LEN (TH_ETHER_LEN + TH_IPV4_LEN + TH_UDP_LEN)
-
-struct nic_sample {
-    size_t len;
-    uint8_t frame[TH_FRAME_HEADER_MAX + DATAGRAM_ROOM];
-};
+#define NIC_RECEIVERS_MAX 65536
 
 /* What has left by one queue. */
 struct nic_output {
     uint64_t frames;
     unsigned sample_count;
-    struct nic_sample samples[NIC_SAMPLES];
+    bool logs_receivers;
+    unsigned receiver_count;
+    uint32_t receivers[NIC_RECEIVERS_MAX]; /* the IPv4 address that each RTP packet went to */
+    struct frame samples[NIC_SAMPLES];
 };
 
 /* Starts DPDK on the first call. */
@@ -25,6 +22,7 @@ struct th_port *nic_port(unsigned workers);
 const struct th_port_config *nic_config(void);
 void nic_close(void);
 
-/* Puts the next `count` datagrams on a receive queue. */
-void nic_receive(unsigned queue, struct traffic *traffic, unsigned count);
+void nic_arrive(unsigned queue, const struct frame *frame);
+/* Waits until the frames that have arrived are in memory. */
+void nic_finish_arrivals(void);
 struct nic_output *nic_output(unsigned queue);

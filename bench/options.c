@@ -3,22 +3,43 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "crypto/crypto.h"
 #include "datapath/datapath.h"
 #include "text/flags.h"
 
 #define PEERS_MAX 130000 /* what the benchmark's address range holds */
 #define USAGE_STATUS 2
 
+const char *const engine_names[ENGINE_KINDS] = {
+    [ENGINE_TWINHOP] = "twinhop",
+    [ENGINE_SOFTWARE_CHECKSUMS] = "twinhop-software-checksums",
+    [ENGINE_FLOOR] = "floor",
+    [ENGINE_LIBSRTP] = "libsrtp",
+    [ENGINE_LIBSRTP_UDP] = "libsrtp-udp",
+    [ENGINE_IPSEC_MB] = "twinhop-ipsec-mb",
+    [ENGINE_VAES] = "twinhop-vaes",
+};
+
+/* What the flags say of the workloads and engines to run. */
+struct selection {
+    unsigned workloads; /* a bit for each that was named */
+    unsigned engines;
+    bool extras;
+    bool no_libsrtp;
+};
+
 static const char usage[] =
     "Usage: twinhop-bench [OPTION]...\n"
     "Measures the packets that one core sends a second, beside the cipher alone and libsrtp.\n"
     "\n"
-    "  --workload NAME   pair-audio, pair-video, meeting, meeting-feedback, broadcast,\n"
-    "                    rooms-small or rooms-huge; may be repeated (default: all)\n"
+    "  --workload NAME   pair-audio, pair-video, meeting, meeting-feedback, meeting-cryptex,\n"
+    "                    meeting-rfc6904, broadcast, rooms-small or rooms-huge; may be repeated\n"
+    "  --engine NAME     twinhop, twinhop-software-checksums, twinhop-ipsec-mb, twinhop-vaes,\n"
+    "                    floor, libsrtp or libsrtp-udp; may be repeated\n"
     "  --crypto DRIVER   ipsec-mb (default), openssl or vaes, which is compared with ipsec-mb\n"
     "  --quick           fewer and shorter slices\n"
     "  --json            print one array of {workload, engine, pps, gbps}\n"
-    "  --extras          with --json, add the workload and engines that only the table has\n"
+    "  --extras          run every workload and engine\n"
     "  --no-libsrtp      leave out the libsrtp baselines\n"
     "  --suite NAME      the suite of every hop (default: double AES-128)\n"
     "  --privacy KIND    none (default), cryptex or rfc6904\n"
@@ -32,11 +53,14 @@ static const char usage[] =
     "  --help, --version\n";
 
 static const struct option flags[] = {
-    {"workload", 1, NULL, 'w'}, {"crypto", 1, NULL, 'c'},  {"quick", 0, NULL, 'q'},
-    {"json", 0, NULL, 'j'},     {"extras", 0, NULL, 'x'},  {"no-libsrtp", 0, NULL, 'n'},
-    {"suite", 1, NULL, 's'},    {"privacy", 1, NULL, 'p'}, {"workers", 1, NULL, 'W'},
-    {"payload", 1, NULL, 'P'},  {"fanout", 1, NULL, 'F'},  {"streams", 1, NULL, 'S'},
-    {"help", 0, NULL, 'h'},     {"version", 0, NULL, 'V'}, {0},
+    {"workload", 1, NULL, 'w'}, {"crypto", 1, NULL, 'c'},
+    {"quick", 0, NULL, 'q'},    {"json", 0, NULL, 'j'},
+    {"extras", 0, NULL, 'x'},   {"no-libsrtp", 0, NULL, 'n'},
+    {"suite", 1, NULL, 's'},    {"privacy", 1, NULL, 'p'},
+    {"workers", 1, NULL, 'W'},  {"payload", 1, NULL, 'P'},
+    {"fanout", 1, NULL, 'F'},   {"streams", 1, NULL, 'S'},
+    {"help", 0, NULL, 'h'},     {"version", 0, NULL, 'V'},
+    {"engine", 1, NULL, 'e'},   {0},
 };
 
 /* The flags that may be abbreviated. A new one does not go here. */
@@ -83,20 +107,53 @@ static unsigned workload_bit(const char *name)
     refuse("unknown workload", name);
 }
 
+static unsigned engine_bit(const char *name)
+{
+    for (unsigned kind = 0; kind < ENGINE_KINDS; kind++) {
+        if (strcmp(name, engine_names[kind]) == 0)
+            return 1U << kind;
+    }
+    refuse("unknown engine", name);
+}
+
+static bool has_vaes(void)
+{
+    struct th_crypto *crypto = th_crypto_new("vaes", &(const char *){NULL});
+    if (crypto)
+        th_crypto_free(crypto);
+    return crypto != NULL;
+}
+
+static void choose_engines(struct options *options, const struct selection *selection)
+{
+    bool *engines = options->engines;
+    bool on_vaes = options->crypto && strcmp(options->crypto, "vaes") == 0;
+    engines[ENGINE_TWINHOP] = engines[ENGINE_FLOOR] = true;
+    engines[ENGINE_LIBSRTP] = engines[ENGINE_LIBSRTP_UDP] = !selection->no_libsrtp;
+    engines[ENGINE_SOFTWARE_CHECKSUMS] = selection->extras || !options->json;
+    engines[ENGINE_IPSEC_MB] = on_vaes && (selection->extras || !options->json);
+    engines[ENGINE_VAES] = selection->extras && !on_vaes && has_vaes();
+    for (unsigned kind = ENGINE_TWINHOP + 1; selection->engines && kind < ENGINE_KINDS; kind++)
+        engines[kind] = selection->engines >> kind & 1;
+}
+
 /*
  * `custom` gives every workload its suite, privacy and workers. If it has a name, it is also run as
  * a workload of its own.
  */
-static void choose(struct options *options, unsigned named, const struct workload *custom)
+static void choose_workloads(struct options *options, const struct selection *selection,
+                             const struct workload *custom)
 {
     for (unsigned i = 0; i < workload_count; i++) {
         struct workload workload = workloads[i];
-        bool by_default = !named && !custom->name && (options->extras || !workload.feedback) &&
-                          workload.rooms >= custom->workers;
+        bool is_extra = workload.privacy != PRIVACY_NONE || (workload.feedback && options->json);
+        bool by_default = !selection->workloads && !custom->name &&
+                          (selection->extras || !is_extra) && workload.rooms >= custom->workers;
         workload.suite = custom->suite;
-        workload.privacy = custom->privacy;
+        if (workload.privacy == PRIVACY_NONE)
+            workload.privacy = custom->privacy;
         workload.workers = custom->workers;
-        if (by_default || named >> i & 1)
+        if (by_default || selection->workloads >> i & 1)
             options->chosen[options->count++] = workload;
     }
     if (custom->name)
@@ -112,20 +169,23 @@ static void choose(struct options *options, unsigned named, const struct workloa
 
 void options_parse(struct options *options, int argc, char **argv)
 {
-    *options = (struct options){.baselines = true};
+    *options = (struct options){0};
     struct workload custom = {.rooms = 100,
                               .room_size = 2,
                               .publishers = 1,
                               .payload = VIDEO_PAYLOAD,
                               .suite = TH_DOUBLE_AEAD_AES_128_GCM,
                               .workers = 1};
-    unsigned named = 0;
+    struct selection selection = {0};
     for (int flag; (flag = th_next_flag(argc, argv, "", flags, abbreviable)) != -1;) {
         if (strchr("PFS", flag))
             custom.name = "custom";
         switch (flag) {
         case 'w':
-            named |= workload_bit(optarg);
+            selection.workloads |= workload_bit(optarg);
+            break;
+        case 'e':
+            selection.engines |= engine_bit(optarg);
             break;
         case 'c':
             options->crypto = optarg;
@@ -137,10 +197,10 @@ void options_parse(struct options *options, int argc, char **argv)
             options->json = true;
             break;
         case 'x':
-            options->extras = true;
+            selection.extras = true;
             break;
         case 'n':
-            options->baselines = false;
+            selection.no_libsrtp = true;
             break;
         case 's':
             custom.suite = th_suite_from_name(optarg);
@@ -172,7 +232,6 @@ void options_parse(struct options *options, int argc, char **argv)
     }
     if (optind < argc)
         refuse("unexpected argument", argv[optind]);
-    options->extras |= !options->json;
-    options->baselines &= custom.privacy != PRIVACY_CRYPTEX;
-    choose(options, named, &custom);
+    choose_engines(options, &selection);
+    choose_workloads(options, &selection, &custom);
 }

@@ -3,13 +3,25 @@
 
 #include "workload.h"
 
-#define WORKLOADS_MAX 8
+#define WORKLOADS_MAX 10
+
+enum engine_kind {
+    ENGINE_TWINHOP,
+    ENGINE_SOFTWARE_CHECKSUMS,
+    ENGINE_FLOOR,
+    ENGINE_LIBSRTP,
+    ENGINE_LIBSRTP_UDP,
+    ENGINE_IPSEC_MB, /* the relay on the default driver, when another was chosen */
+    ENGINE_VAES,
+    ENGINE_KINDS,
+};
+
+extern const char *const engine_names[ENGINE_KINDS];
 
 struct options {
     bool json;
     bool quick;
-    bool extras;    /* software checksums and meeting-feedback too */
-    bool baselines; /* libsrtp */
+    bool engines[ENGINE_KINDS]; /* those to run, on each workload that they can */
     const char *crypto;
     unsigned count;
     struct workload chosen[WORKLOADS_MAX];

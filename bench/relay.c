@@ -5,11 +5,13 @@
 #include "datapath/worker/worker.h"
 #include "engine.h"
 #include "nic.h"
-#include "reference.h"
 #include "rooms.h"
 
 /* The most frames that one batch of input may cause. This keeps a broadcast's slices short. */
 #define OUTPUT_MAX 16384
+#define BATCH_MAX 128U /* frames that arrive between two timed stretches */
+/* By then the history has been written all through, and every peer's estimate has settled. */
+#define FEEDBACK_WARM_UP (2 * TH_SECOND)
 
 struct worker_load {
     alignas(64) struct relay_state *state;
@@ -38,18 +40,28 @@ static int run_worker(void *argument)
     struct worker_load *load = argument;
     struct relay_state *state = load->state;
     struct traffic *traffic = load->traffic;
-    unsigned batch =
-        RTE_MIN(OUTPUT_MAX / workload_fanout(state->workload) + 1, (unsigned)NIC_BATCH);
+    struct nic_output *output = nic_output(load->worker);
+    const struct th_local *local = &nic_port(0)->local;
+    unsigned batch = RTE_MIN(OUTPUT_MAX / workload_fanout(state->workload) + 1, BATCH_MAX);
+    output->logs_receivers = state->workload->feedback;
     load->ns = 0;
     while (load->ns < load->wanted_ns || traffic->sent < traffic_streams(traffic)) {
-        nic_receive(load->worker, traffic, batch);
-        uint64_t time = state->epoch + traffic_time(traffic);
+        for (unsigned i = 0; i < batch; i++) {
+            struct frame frame;
+            frame.len = frame_next(traffic, local, frame.bytes, &(unsigned){0});
+            nic_arrive(load->worker, &frame);
+        }
+        nic_finish_arrivals();
+        uint64_t time = traffic_time(traffic);
         /* The daemon reads the clock after every turn, so this does too. */
         uint64_t start = now_ns();
         uint64_t end = start;
         for (unsigned done = 0; done < batch; end = now_ns())
-            done += th_datapath_poll(state->rooms.datapath, load->worker, time);
+            done += th_datapath_poll(state->rooms.datapath, load->worker, state->epoch + time);
         load->ns += end - start;
+        for (unsigned i = 0; i < output->receiver_count; i++)
+            traffic_deliver(traffic, peer_at(output->receivers[i]), time);
+        output->receiver_count = 0;
     }
     return 0;
 }
@@ -64,22 +76,16 @@ static struct th_stats read_stats(const struct relay_state *state)
 
 static uint64_t media_sent(const struct th_stats *stats)
 {
-    return stats->counters[TH_COUNT_TX_PACKETS] - stats->counters[TH_COUNT_RTCP_SENT];
+    return stats->counters[TH_COUNT_TX_PACKETS] - stats->counters[TH_COUNT_RTCP_SENT] -
+           stats->counters[TH_COUNT_PROBES_SENT];
 }
 
-static void check_sample(struct relay_state *state, struct nic_sample *sample, bool has_checksum)
+static uint64_t media_bytes(const struct relay_state *state)
 {
-    uint8_t *ip = sample->frame + TH_ETHER_LEN;
-    uint8_t *datagram = sample->frame + NIC_HEADERS_LEN;
-    /* The link module announces the relay's address when it starts. */
-    if (th_load16(sample->frame + 12) != TH_ETHER_TYPE_IPV4 || th_is_rtcp(datagram))
-        return;
-    size_t udp_len = sample->len - TH_ETHER_LEN - TH_IPV4_LEN;
-    uint64_t sum = th_checksum(ip + 12, 8 + udp_len) + TH_IP_UDP + udp_len;
-    if (th_checksum(ip, TH_IPV4_LEN) != 0xffff || (has_checksum && th_checksum_fold(sum) != 0xffff))
-        die("the relay sent a frame with a wrong checksum");
-    reference_check(state->workload, peer_at(ip + 16), datagram, sample->len - NIC_HEADERS_LEN);
-    state->checked++;
+    uint64_t bytes = 0;
+    for (unsigned worker = 0; worker < state->workload->workers; worker++)
+        bytes += state->loads[worker].traffic->relayed_bytes;
+    return bytes * workload_fanout(state->workload);
 }
 
 static void check(struct relay_state *state, const struct th_stats *stats, bool has_checksums)
@@ -94,7 +100,8 @@ static void check(struct relay_state *state, const struct th_stats *stats, bool 
         expected += state->loads[worker].traffic->sent * workload_fanout(state->workload);
         struct nic_output *output = nic_output(worker);
         while (output->sample_count)
-            check_sample(state, &output->samples[--output->sample_count], has_checksums);
+            state->checked += frame_check(state->workload, &output->samples[--output->sample_count],
+                                          has_checksums);
     }
     if (media_sent(stats) != expected)
         die("%s: the relay sent %" PRIu64 " packets of %" PRIu64, state->workload->name,
@@ -108,6 +115,7 @@ static void run(struct engine *engine, uint64_t ns, struct slice *slice)
     unsigned workers = state->workload->workers;
     nic_port(workers)->udp_checksum = !relay->software_checksums;
     struct th_stats before = read_stats(state);
+    uint64_t bytes_before = media_bytes(state);
 
     unsigned lcore = (unsigned)-1;
     for (unsigned worker = 0; worker < workers; worker++)
@@ -122,7 +130,7 @@ static void run(struct engine *engine, uint64_t ns, struct slice *slice)
     struct th_stats after = read_stats(state);
     check(state, &after, relay->software_checksums);
     slice->packets += media_sent(&after) - media_sent(&before);
-    slice->bytes += after.counters[TH_COUNT_TX_BYTES] - before.counters[TH_COUNT_TX_BYTES];
+    slice->bytes += media_bytes(state) - bytes_before;
     for (unsigned worker = 0; worker < workers; worker++)
         slice->ns += state->loads[worker].ns;
 }
@@ -152,11 +160,9 @@ struct engine *relay_engine_new(const struct workload *workload, const char *cry
                     workload_fanout(workload);
     struct relay *relay = allocate(sizeof(*relay));
     *relay = (struct relay){{run, free_relay, legs}, state, false};
-    /* Warm up until every stream has started, and the history's pages have all been touched. */
-    uint64_t packets = workload->feedback ? (HISTORY_MIB << 20) / (VIDEO_PAYLOAD / 2) : 0;
     do
         run(&relay->engine, 1, &(struct slice){0});
-    while (state->loads[0].traffic->sent < packets);
+    while (workload->feedback && traffic_time(state->loads[0].traffic) < FEEDBACK_WARM_UP);
     return &relay->engine;
 }
 

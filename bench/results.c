@@ -5,10 +5,6 @@
 #include "engine.h"
 #include "reference.h"
 
-static const char *const engine_names[ENGINE_KINDS] = {
-    "twinhop", "twinhop-software-checksums", "floor", "libsrtp", "libsrtp-udp", "twinhop-ipsec-mb",
-};
-
 void print_conditions(FILE *out, const struct options *options)
 {
     unsigned brand[13] = {0};
@@ -75,9 +71,14 @@ void print_table(const struct options *options, const workload_results *results)
         if (row[ENGINE_IPSEC_MB].pps > 0)
             printf("%s runs %.2f times as fast on %s as on ipsec-mb.\n", options->chosen[i].name,
                    row->pps / row[ENGINE_IPSEC_MB].pps, options->crypto);
+        if (row[ENGINE_VAES].pps > 0)
+            printf("%s on vaes: %.2f (%.2f of the floor).\n", options->chosen[i].name,
+                   row[ENGINE_VAES].pps / 1e6, row[ENGINE_VAES].pps / row[ENGINE_FLOOR].pps);
     }
     print_ratio(options, results, "rooms-huge", "rooms-small");
     print_ratio(options, results, "meeting-feedback", "meeting");
+    print_ratio(options, results, "meeting-cryptex", "meeting");
+    print_ratio(options, results, "meeting-rfc6904", "meeting");
 }
 
 void print_json(const struct options *options, const workload_results *results)

@@ -5,16 +5,6 @@
 
 #include "options.h"
 
-enum engine_kind {
-    ENGINE_TWINHOP,
-    ENGINE_SOFTWARE_CHECKSUMS,
-    ENGINE_FLOOR,
-    ENGINE_LIBSRTP,
-    ENGINE_LIBSRTP_UDP,
-    ENGINE_IPSEC_MB, /* the relay on the default driver, when another was chosen */
-    ENGINE_KINDS,
-};
-
 /* Zero for an engine that did not run. */
 struct result {
     double pps;

@@ -41,9 +41,11 @@ static json_t *peer_json(const struct workload *workload, unsigned peer)
         json_object_set_new(json, "cryptex", json_string("on"));
     if (workload->privacy == PRIVACY_RFC6904)
         json_object_set_new(json, "encrypted_extensions", json_pack("[i]", EXTENSION_ID));
-    if (workload->feedback)
+    if (workload->feedback) {
         json_object_set_new(json, "extensions",
                             json_pack("{ss}", RTE_STR(EXTENSION_ID), TH_URI_TWCC));
+        json_object_set_new(json, "adaptive", json_true());
+    }
     return json;
 }
 

@@ -5,12 +5,16 @@
 #include "engine.h"
 #include "rtp/extension.h"
 #include "rtp/reception.h"
-#include "rtp/twcc.h"
 #include "srtp/srtcp.h"
 
 #define PACKETS_PER_SECOND 300 /* of one publisher */
 /* Each peer sends transport-wide feedback ten times a second, and its reports with every tenth. */
 #define FEEDBACK_PER_SECOND 10
+/*
+ * Peers are silent until the relay has measured the videos' rates. It would otherwise pace them all
+ * at its first guess, and here every peer starts in the same instant.
+ */
+#define FEEDBACK_START (TH_US_PER_S * 5 / 4)
 
 static unsigned publishers(const struct traffic *traffic)
 {
@@ -37,6 +41,8 @@ struct traffic *traffic_new(const struct workload *workload, unsigned worker)
         traffic->crypto = new_crypto(NULL);
     traffic->layers = allocate(publishers(traffic) * sizeof(struct th_layer));
     traffic->senders = allocate(publishers(traffic) * sizeof(struct sender));
+    if (workload->feedback)
+        traffic->arrivals = allocate(publishers(traffic) * sizeof(struct arrivals));
     th_batch_init(&traffic->batch, traffic->crypto);
     for (unsigned place = 0; place < publishers(traffic); place++)
         init_layer(&traffic->layers[place], traffic->crypto, workload,
@@ -49,6 +55,7 @@ void traffic_free(struct traffic *traffic)
     th_crypto_free(traffic->crypto);
     free(traffic->layers);
     free(traffic->senders);
+    free(traffic->arrivals);
     free(traffic);
 }
 
@@ -96,6 +103,8 @@ static size_t write_media(struct traffic *traffic, unsigned place, unsigned trac
                           out + HEADER_LEN, len, index, &len) != TH_OK ||
         !th_batch_seal(&traffic->batch))
         die("a publisher cannot seal its packet");
+    traffic->relayed_bytes +=
+        HEADER_LEN + workload_sealed_len(workload, track, 3) + traffic->layers[place].tag_len;
     return len;
 }
 
@@ -118,17 +127,37 @@ static void write_reports(const struct traffic *traffic, unsigned place,
     }
 }
 
-/* The peer reports as received all that the others in its room have sent since the last time. */
+/* The link is never congested, so a packet's delay is constant, and feedback cannot show it. */
+void traffic_deliver(struct traffic *traffic, unsigned peer, uint64_t now)
+{
+    const struct workload *workload = traffic->workload;
+    unsigned room = peer / workload->room_size / workload->workers;
+    struct arrivals *arrivals =
+        &traffic->arrivals[room * workload->publishers + peer % workload->room_size];
+    if (now < FEEDBACK_START) {
+        arrivals->reported = ++arrivals->received;
+        arrivals->reported_at = arrivals->received_at = (uint32_t)(now / TH_TWCC_TICK);
+        return;
+    }
+    if (arrivals->received - arrivals->reported == TH_TWCC_WINDOW)
+        die("peer %u was sent more than its feedback can report", peer);
+    uint32_t delta = (uint32_t)(now / TH_TWCC_TICK) - arrivals->received_at;
+    delta = delta < UINT8_MAX ? delta : UINT8_MAX;
+    arrivals->received_at += delta;
+    arrivals->deltas[arrivals->received++ % TH_TWCC_WINDOW] = (uint8_t)delta;
+}
+
+/* The peer reports all that has arrived since the last time. */
 static void write_feedback(struct traffic *traffic, unsigned place, struct th_rtcp_writer *writer)
 {
-    struct sender *sender = &traffic->senders[place];
-    unsigned size = traffic->workload->publishers;
-    uint32_t received = 0;
-    for (unsigned i = place - place % size; i < place - place % size + size; i++)
-        received += i == place ? 0 : packets_of(&traffic->senders[i]);
-    struct th_twcc_recorder recorder = {0};
-    for (uint64_t time = traffic_time(traffic); sender->reported < received; time += TH_TWCC_TICK)
-        th_twcc_record(&recorder, (uint16_t)sender->reported++, time);
+    struct arrivals *arrivals = &traffic->arrivals[place];
+    struct th_twcc_recorder recorder = {.feedback_count =
+                                            (uint8_t)traffic->senders[place].feedback_count};
+    for (; arrivals->reported != arrivals->received; arrivals->reported++) {
+        arrivals->reported_at += arrivals->deltas[arrivals->reported % TH_TWCC_WINDOW];
+        th_twcc_record(&recorder, (uint16_t)arrivals->reported,
+                       (uint64_t)arrivals->reported_at * TH_TWCC_TICK);
+    }
     uint32_t ssrc = ssrc_of(peer_in_place(traffic, place), 0);
     if (!th_twcc_write(&recorder, writer, ssrc, ssrc))
         th_rtcp_write_report(writer, ssrc, NULL, NULL, 0);
@@ -155,7 +184,8 @@ size_t traffic_next(struct traffic *traffic, uint8_t out[DATAGRAM_ROOM], unsigne
         traffic->rtcp_sent < traffic->sent * FEEDBACK_PER_SECOND / PACKETS_PER_SECOND) {
         unsigned place = (unsigned)(traffic->rtcp_sent++ % count);
         *peer = peer_in_place(traffic, place);
-        return write_rtcp(traffic, place, out);
+        if (traffic_time(traffic) >= FEEDBACK_START)
+            return write_rtcp(traffic, place, out);
     }
     /* Every stream starts in turn, so that no first packet is left for a timed slice. */
     unsigned place = (unsigned)(traffic->sent % count);

@@ -9,6 +9,10 @@ const struct workload workloads[] = {
     {"pair-video", .rooms = 100, .room_size = 2, .publishers = 1, .payload = VIDEO_PAYLOAD},
     {"meeting", .rooms = 100, .room_size = 10, .publishers = 10},
     {"meeting-feedback", .rooms = 100, .room_size = 10, .publishers = 10, .feedback = true},
+    {"meeting-cryptex", .rooms = 100, .room_size = 10, .publishers = 10,
+     .privacy = PRIVACY_CRYPTEX},
+    {"meeting-rfc6904", .rooms = 100, .room_size = 10, .publishers = 10,
+     .privacy = PRIVACY_RFC6904},
     {"broadcast", .rooms = 1, .room_size = 1001, .publishers = 1, .payload = VIDEO_PAYLOAD},
     {"rooms-small", .rooms = 10, .room_size = 10, .publishers = 10, .payload = AUDIO_PAYLOAD},
     {"rooms-huge", .rooms = 5000, .room_size = 10, .publishers = 10, .payload = AUDIO_PAYLOAD},
@@ -37,7 +41,7 @@ struct th_address peer_address(unsigned peer)
     return address;
 }
 
-unsigned peer_at(const uint8_t ipv4[4])
+unsigned peer_at(uint32_t ipv4)
 {
-    return th_load32(ipv4) - FIRST_ADDRESS - 2;
+    return ipv4 - FIRST_ADDRESS - 2;
 }

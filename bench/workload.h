@@ -30,7 +30,7 @@ struct workload {
     unsigned room_size;
     unsigned publishers;
     unsigned payload; /* 0: an audio and a video stream each, with packets 1:5 */
-    bool feedback;    /* RTCP, video history and transport-wide numbers */
+    bool feedback;    /* RTCP, video history, transport-wide numbers and `adaptive` */
     enum th_suite suite;
     enum privacy privacy;
     unsigned workers;
@@ -86,6 +86,6 @@ enum direction {
 /* Benchmark keys protect nothing, so they are computed rather than kept. */
 void peer_key(uint8_t key[TH_MASTER_MAX], unsigned peer, enum direction direction);
 struct th_address peer_address(unsigned peer);
-unsigned peer_at(const uint8_t ipv4[4]);
+unsigned peer_at(uint32_t ipv4);
 
 uint64_t next_random(uint64_t *state);

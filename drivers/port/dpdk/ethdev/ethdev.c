@@ -8,7 +8,6 @@
 #include "log/log.h"
 #include "net/nd.h"
 
-#define DESCRIPTORS 2048
 #define FD_SEARCH_LIMIT 4096
 #define RSS_FIELDS                                                        \
     (RTE_ETH_RSS_IPV4 | RTE_ETH_RSS_NONFRAG_IPV4_UDP | RTE_ETH_RSS_IPV6 | \
@@ -69,8 +68,8 @@ int th_ethdev_setup_rx(const struct th_ethdev_setup *setup, const struct th_eth_
 static int add_queues(const struct th_ethdev_setup *setup, uint16_t ethdev, uint16_t count,
                       th_rx_setup_fn *setup_rx, void *context)
 {
-    uint16_t rx_descriptors = DESCRIPTORS;
-    uint16_t tx_descriptors = DESCRIPTORS;
+    uint16_t rx_descriptors = TH_RX_DESCRIPTORS;
+    uint16_t tx_descriptors = TH_TX_DESCRIPTORS;
     int result = rte_eth_dev_adjust_nb_rx_tx_desc(ethdev, &rx_descriptors, &tx_descriptors);
     for (uint16_t id = 0; result == 0 && id < count; id++) {
         struct th_eth_queue *queue = &setup->queues->items[setup->queues->count++];

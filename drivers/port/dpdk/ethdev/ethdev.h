@@ -5,6 +5,8 @@
 #include "port/port.h"
 
 #define TH_ETH_QUEUES_MAX 64
+#define TH_RX_DESCRIPTORS 2048
+#define TH_TX_DESCRIPTORS 2048
 
 /* The receive queue and the transmit queue of an ethdev that have the same number. */
 struct th_eth_queue {
