@@ -87,7 +87,11 @@ static size_t open_outer(const struct workload *workload, unsigned subscriber, u
     if (srtp_set_stream_roc(session, ssrc, (uint32_t)(index >> 16)) ||
         srtp_unprotect(session, datagram, &opened))
         opened = 0;
-    srtp_dealloc(session);
+    /* NSS unloads itself with its last session, and takes milliseconds to load again. */
+    static srtp_t last;
+    if (last)
+        srtp_dealloc(last);
+    last = session;
     return (size_t)opened;
 }
 
