@@ -77,6 +77,16 @@ struct th_ctr_job {
     bool ok;
 };
 
+/* A few blocks of counter mode under a key that is not expanded: data ^= keystream & mask. */
+struct th_ctr_once_job {
+    const uint8_t *key;
+    const uint8_t *mask; /* `len` bytes, like the data */
+    uint8_t *data;
+    uint8_t iv[16]; /* the first counter block; its last two bytes are zero */
+    uint16_t len;
+    uint8_t key_len;
+};
+
 struct th_hmac_job {
     const struct th_hmac_key *key;
     const uint8_t *src;
@@ -105,6 +115,7 @@ struct th_crypto {
     unsigned (*gcm_open)(struct th_crypto *, struct th_gcm_job *, unsigned count);
     unsigned (*ctr)(struct th_crypto *, struct th_ctr_job *, unsigned count);
     unsigned (*hmac_sha1)(struct th_crypto *, struct th_hmac_job *, unsigned count);
+    unsigned (*ctr_once)(struct th_crypto *, const struct th_ctr_once_job *, unsigned count);
 
     /* Seals every copy of every fan-out, and returns how many copies failed. */
     unsigned (*gcm_fan_out)(struct th_crypto *, const struct th_gcm_fanout *, unsigned count);

@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "crypto/aes_decrypt.h"
+#include "crypto/ctr_once.h"
 #include "crypto/fanout.h"
 #include "crypto/ipsec_mb_batch.h"
 #include "crypto/ipsec_mb_engine.h"
@@ -199,6 +200,7 @@ struct th_crypto *th_ipsec_mb_new(enum th_isa cap, const char **reason)
         .gcm_expand = gcm_expand,
         .gcm_seal = gcm_seal,
         .gcm_open = gcm_open,
+        .ctr_once = th_aesni_ctr_once,
         .decrypt_block = decrypt_block,
         .destroy = destroy,
         .short_job_spans = {{0, TH_AES_128_SCHEDULE_LEN}, short_job_hash_keys(path)},

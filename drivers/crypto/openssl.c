@@ -139,6 +139,34 @@ static unsigned ctr(struct th_crypto *crypto, struct th_ctr_job *jobs, unsigned 
     return failed;
 }
 
+static bool ctr_once_one(struct cipher *cipher, const struct th_ctr_once_job *job)
+{
+    EVP_CIPHER_CTX *context = start(cipher, job->key, job->key_len, job->iv, true);
+    uint8_t text[4 * TH_AES_BLOCK_LEN];
+
+    for (uint32_t at = 0; context && at < job->len; at += sizeof(text)) {
+        uint32_t len = job->len - at < sizeof(text) ? job->len - at : sizeof(text);
+
+        if (!update(context, text, job->data + at, len))
+            return false;
+        for (uint32_t i = 0; i < len; i++)
+            job->data[at + i] ^= (job->data[at + i] ^ text[i]) & job->mask[at + i];
+    }
+    return context != NULL;
+}
+
+static unsigned ctr_once(struct th_crypto *crypto, const struct th_ctr_once_job *jobs,
+                         unsigned count)
+{
+    struct cipher *cipher = &engine_of(crypto)->ctr;
+    unsigned failed = 0;
+
+    for (unsigned i = 0; i < count; i++)
+        failed += !ctr_once_one(cipher, &jobs[i]);
+    forget_keys(cipher);
+    return failed;
+}
+
 static unsigned hmac_sha1(struct th_crypto *crypto, struct th_hmac_job *jobs, unsigned count)
 {
     unsigned failed = 0;
@@ -207,6 +235,7 @@ struct th_crypto *th_openssl_new(enum th_isa cap, const char **reason)
         .gcm_seal = gcm_seal,
         .gcm_open = gcm_open,
         .ctr = ctr,
+        .ctr_once = ctr_once,
         .hmac_sha1 = hmac_sha1,
         .decrypt_block = decrypt_block,
         .hmac_sha1_suffixes = hmac_sha1_suffixes,

@@ -75,6 +75,22 @@ static bool gcm_passes(struct th_crypto *crypto, const uint8_t *pattern)
     return ok;
 }
 
+/* `expected` is the whole text in counter mode. The pattern serves as the mask too. */
+static bool ctr_once_passes(struct th_crypto *crypto, const uint8_t *pattern, uint8_t key_len,
+                            const uint8_t *expected)
+{
+    uint8_t text[MAX_LEN];
+    struct th_ctr_once_job job = {
+        .key = pattern, .key_len = key_len, .mask = pattern, .data = text, .len = MAX_LEN};
+
+    memcpy(text, pattern, MAX_LEN);
+    memcpy(job.iv, pattern, sizeof(job.iv) - 2);
+    bool ok = crypto->ctr_once(crypto, &job, 1) == 0;
+    for (size_t i = 0; i < MAX_LEN; i++)
+        ok = ok && text[i] == (expected[i] & pattern[i]);
+    return ok;
+}
+
 static bool ctr_and_hmac_pass(struct th_crypto *crypto, const uint8_t *pattern,
                               const struct ctr_answer *answer)
 {
@@ -89,7 +105,8 @@ static bool ctr_and_hmac_pass(struct th_crypto *crypto, const uint8_t *pattern,
     crypto->ctr_expand(crypto, &ctr_key, pattern, answer->key_len);
     crypto->hmac_expand(crypto, &hmac_key, pattern);
     if (crypto->ctr(crypto, &ctr, 1) || crypto->hmac_sha1(crypto, &hmac, 1) ||
-        memcmp(hmac.digest, answer->digest, TH_SHA1_LEN) != 0)
+        memcmp(hmac.digest, answer->digest, TH_SHA1_LEN) != 0 ||
+        !ctr_once_passes(crypto, pattern, answer->key_len, text))
         return false;
 
     uint32_t suffix = 0;

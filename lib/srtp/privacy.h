@@ -2,6 +2,7 @@
 #pragma once
 
 #include "rtp/rtp.h"
+#include "srtp/counter.h"
 #include "srtp/layer.h"
 
 /* What stays clear under Cryptex: the fixed header and the header of the extension block. */
@@ -32,8 +33,35 @@ void th_cryptex_unmark(uint8_t *rtp);
 void th_cryptex_gather(uint8_t *rtp);
 void th_cryptex_scatter(uint8_t *rtp);
 
+/* The part of a header that RFC 6904's keystream covers, in whole words. */
+struct th_element_span {
+    uint16_t offset; /* from the start of the header */
+    uint16_t len;    /* 0 if the header has none of the chosen elements */
+};
+
+/*
+ * Finds the span, and writes its mask: 0xff for each byte of a chosen element's value, and 0 for
+ * the others. False if the block is malformed, or if the span is longer than `size`, which is a
+ * multiple of 4. `mask` may be NULL.
+ */
+bool th_elements_mask(const struct th_id_set *ids, const uint8_t *rtp, size_t header_len,
+                      uint8_t *mask, size_t size, struct th_element_span *span);
+
+/* The job that encrypts or decrypts the span of this header in place. */
+static inline void th_elements_job(struct th_ctr_once_job *job, const struct th_layer *layer,
+                                   uint8_t *rtp, struct th_element_span span, const uint8_t *mask,
+                                   uint32_t ssrc, uint64_t index)
+{
+    job->key = layer->element_key;
+    job->mask = mask;
+    job->data = rtp + span.offset;
+    th_counter_iv(job->iv, layer->element_salt, ssrc, index);
+    job->len = span.len;
+    job->key_len = layer->key_len;
+}
+
 /* Whether th_elements_crypt() can process this header. */
 bool th_elements_can_crypt(const struct th_layer *layer, const uint8_t *rtp, size_t header_len);
-/* Encrypts or decrypts the chosen elements in place. On failure the header is unchanged. */
+/* Encrypts or decrypts the chosen elements in place. A header that it refuses is unchanged. */
 bool th_elements_crypt(struct th_crypto *crypto, const struct th_layer *layer, uint8_t *rtp,
                        size_t header_len, uint64_t index);

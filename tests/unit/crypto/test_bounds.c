@@ -69,6 +69,22 @@ static void check_gcm(struct th_crypto *crypto, const struct test_key *key, stru
     CU_ASSERT(memcmp(plaintext, expected, job.len) == 0);
 }
 
+/* `expected` holds the whole of the job's input in counter mode. */
+static void check_ctr_once(struct th_crypto *crypto, const struct test_key *key, enum edge edge,
+                           const struct th_ctr_job *ctr)
+{
+    struct th_ctr_once_job job = {.key = key->raw,
+                                  .key_len = key->len,
+                                  .mask = place(AAD, edge, ctr->len),
+                                  .data = memcpy(ctr->dst, ctr->src, ctr->len),
+                                  .len = (uint16_t)ctr->len};
+
+    for (size_t i = 0; i < job.len; i++)
+        expected[i] = (expected[i] & job.mask[i]) | (ctr->src[i] & ~job.mask[i]);
+    CU_ASSERT_EQUAL(crypto->ctr_once(crypto, &job, 1), 0);
+    CU_ASSERT(memcmp(job.data, expected, job.len) == 0);
+}
+
 static void check_all(struct th_crypto *crypto, const struct test_key *key, enum edge edge,
                       uint32_t len)
 {
@@ -83,6 +99,8 @@ static void check_all(struct th_crypto *crypto, const struct test_key *key, enum
     reference_ctr(key, &ctr, expected);
     CU_ASSERT_EQUAL(crypto->ctr(crypto, &ctr, 1), 0);
     CU_ASSERT(memcmp(ctr.dst, expected, len) == 0);
+    if (len <= UINT16_MAX)
+        check_ctr_once(crypto, key, edge, &ctr);
 
     reference_hmac(key, &hmac, expected);
     CU_ASSERT_EQUAL(crypto->hmac_sha1(crypto, &hmac, 1), 0);

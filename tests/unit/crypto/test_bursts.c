@@ -129,6 +129,32 @@ static void check_ctr(struct th_crypto *crypto, unsigned count)
         CU_ASSERT(jobs[i].ok && as_expected(&lanes[i]));
 }
 
+/* The jobs are cut to a few blocks, so that blocks of many jobs are worked on together. */
+static void check_ctr_once(struct th_crypto *crypto, unsigned count)
+{
+    struct th_ctr_once_job jobs[MAX_BURST] = {0};
+
+    for (unsigned i = 0; i < count; i++) {
+        struct lane *lane = &lanes[i];
+        struct th_ctr_job whole = {.src = lane->dst, .len = lane->len % 50};
+
+        unit_fill(&seed, whole.iv, sizeof(whole.iv) - 2);
+        unit_fill(&seed, lane->aad, sizeof(lane->aad));
+        jobs[i] = (struct th_ctr_once_job){.key = lane->key->raw,
+                                           .key_len = lane->key->len,
+                                           .mask = lane->aad,
+                                           .data = lane->dst,
+                                           .len = (uint16_t)whole.len};
+        memcpy(jobs[i].iv, whole.iv, sizeof(whole.iv));
+        reference_ctr(lane->key, &whole, lane->expected_dst);
+        for (uint32_t at = 0; at < whole.len; at++)
+            lane->expected_dst[at] ^= (lane->expected_dst[at] ^ lane->dst[at]) & ~lane->aad[at];
+    }
+    CU_ASSERT_EQUAL(crypto->ctr_once(crypto, jobs, count), 0);
+    for (unsigned i = 0; i < count; i++)
+        CU_ASSERT(as_expected(&lanes[i]));
+}
+
 static void check_hmac(struct th_crypto *crypto, unsigned count)
 {
     struct th_hmac_job jobs[MAX_BURST] = {0};
@@ -163,6 +189,15 @@ ENGINE_TEST(ctr_agrees_at_every_length)
     for (unsigned i = 0; i < KEYS; i++)
         test_key_init(&keys[i], crypto, 16, &seed);
     every_length(crypto, 5, false, check_ctr);
+}
+
+ENGINE_TEST(masked_ctr_agrees_under_raw_keys)
+{
+    make_keys(crypto);
+    every_length(crypto, 3, true, check_ctr_once);
+    for (unsigned i = 0; i < KEYS; i++)
+        test_key_init(&keys[i], crypto, 16, &seed);
+    every_length(crypto, 0, true, check_ctr_once);
 }
 
 ENGINE_TEST(hmac_agrees_at_every_length)
@@ -226,6 +261,7 @@ ENGINE_TEST(an_empty_burst_is_allowed)
 {
     check_gcm(crypto, 0);
     check_ctr(crypto, 0);
+    check_ctr_once(crypto, 0);
     check_hmac(crypto, 0);
 }
 
@@ -234,6 +270,7 @@ int main(void)
     static const CU_TestInfo tests[] = {
         UNIT_TEST(gcm_agrees_at_every_length_and_alignment),
         UNIT_TEST(ctr_agrees_at_every_length),
+        UNIT_TEST(masked_ctr_agrees_under_raw_keys),
         UNIT_TEST(hmac_agrees_at_every_length),
         UNIT_TEST(a_forgery_fails_its_own_job_alone),
         UNIT_TEST(jobs_may_share_their_input),
