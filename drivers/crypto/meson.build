@@ -1,5 +1,6 @@
 core_sources += files('aes_decrypt.c', 'crypto.c', 'fanout.c', 'hmac.c', 'ipsec_mb.c',
-  'ipsec_mb_batch.c', 'ipsec_mb_isolate.c', 'openssl.c', 'self_test.c', 'vaes.c', 'vaes_gcm.c')
+  'ipsec_mb_batch.c', 'ipsec_mb_isolate.c', 'openssl.c', 'self_test.c')
+core_sources += files('vaes.c', 'vaes_avx2.c', 'vaes_avx512.c')
 core_sources += files('ctr_once.c')
 
 # Keys are embedded in their owners, so all code must agree on the size that ipsec-mb needs.

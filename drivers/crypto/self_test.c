@@ -11,6 +11,7 @@
 #include "crypto/driver.h"
 
 #define MAX_LEN 1219
+#define MAX_AAD_LEN 77
 #define COUNT(array) (sizeof(array) / sizeof((array)[0]))
 
 /* A tag covers the ciphertext, so it stands for the whole output. */
@@ -91,6 +92,47 @@ static bool ctr_once_passes(struct th_crypto *crypto, const uint8_t *pattern, ui
     return ok;
 }
 
+/*
+ * Five copies fill the lanes of any width and leave one over. One copy at a time has the answer's
+ * key and the others have another, so lanes that are mixed up show.
+ */
+static bool fan_out_passes(struct th_crypto *crypto, const uint8_t *pattern,
+                           const struct gcm_answer *answer)
+{
+    enum {
+        COPIES = 5
+    };
+    uint8_t packets[COPIES][MAX_AAD_LEN + MAX_LEN + TH_GCM_TAG_LEN];
+    struct th_gcm_copy copies[COPIES];
+    struct th_gcm_key keys[2];
+    struct th_lane_key lane_keys[2];
+    const struct th_gcm_fanout fanout = {.text = pattern,
+                                         .copies = copies,
+                                         .len = answer->len,
+                                         .aad_len = answer->aad_len,
+                                         .count = COPIES,
+                                         .key_len = answer->key_len};
+    bool ok = true;
+
+    for (size_t i = 0; i < COUNT(keys); i++) {
+        crypto->gcm_expand(crypto, &keys[i], pattern + i, answer->key_len);
+        crypto->lane_expand(crypto, &lane_keys[i], &keys[i], answer->key_len);
+    }
+    for (size_t known = 0; known < COPIES; known++) {
+        memset(packets, 0, sizeof(packets));
+        for (size_t i = 0; i < COPIES; i++) {
+            copies[i] = (struct th_gcm_copy){
+                .key = &keys[i != known], .lane_key = &lane_keys[i != known], .packet = packets[i]};
+            memcpy(copies[i].iv, pattern, TH_GCM_IV_LEN);
+            memcpy(packets[i], pattern, answer->aad_len);
+        }
+        ok = ok && crypto->gcm_fan_out(crypto, &fanout, 1) == 0 &&
+             memcmp(packets[known] + answer->aad_len + answer->len, answer->tag, TH_GCM_TAG_LEN) ==
+                 0;
+    }
+    return ok;
+}
+
 static bool ctr_and_hmac_pass(struct th_crypto *crypto, const uint8_t *pattern,
                               const struct ctr_answer *answer)
 {
@@ -142,6 +184,9 @@ bool th_crypto_self_test(struct th_crypto *crypto)
         pattern[i] = (uint8_t)(i % 251);
     for (size_t i = 0; i < COUNT(ctr_answers); i++)
         if (!ctr_and_hmac_pass(crypto, pattern, &ctr_answers[i]))
+            return false;
+    for (size_t i = 0; i < COUNT(gcm_answers); i++)
+        if (!fan_out_passes(crypto, pattern, &gcm_answers[i]))
             return false;
     return gcm_passes(crypto, pattern) && decryption_passes(crypto, pattern, 16) &&
            decryption_passes(crypto, pattern, 32);

@@ -1,17 +1,155 @@
-/* The vaes driver's key, and the AES-GCM calls that read it. */
+/*
+ * The engine's calls for AES-GCM (NIST SP 800-38D) on VAES and VPCLMULQDQ. vaes_avx2.c and
+ * vaes_avx512.c each define a vector of LANES blocks and a few operations on it, and then include
+ * this file.
+ *
+ * Every branch and address depends on lengths and counts alone.
+ */
 #pragma once
 
-#include "crypto/driver.h"
+#include "crypto/aes_decrypt.h"
+#include "crypto/vaes_jobs.h"
+#include "crypto/vaes_lanes.h"
 
-#include <emmintrin.h>
+/* Enough for the frame of a kernel for jobs, or of the kernel for lanes with its two groups. */
+#define JOBS_FRAME (16 * VECTOR)
+#define LANES_FRAME (2 * sizeof(struct group) + JOBS_FRAME)
 
-#define TH_VAES_POWERS 8
+/* These bound the stack that a fan-out takes. Longer bursts would gain little. */
+#define MAX_JOBS 32
+#define MAX_GROWN_KEYS 8
 
-/* Overlays the front of a th_gcm_key. AES-128 uses exactly five cache lines of it. */
-struct th_vaes_key {
-    __m128i powers[TH_VAES_POWERS + 1]; /* of the hash key, from H^8 down to H^0 */
-    __m128i round_keys[15];
-};
+/* The compiler would make a slow string instruction of a plain loop. */
+INLINE void wipe(void *memory, size_t len)
+{
+    UNROLL
+    for (size_t i = 0; i < len / VECTOR; i++)
+        ((volatile vector *)memory)[i] = (vector){0};
+}
 
-unsigned th_vaes_gcm_seal(struct th_crypto *crypto, struct th_gcm_job *jobs, unsigned count);
-unsigned th_vaes_gcm_open(struct th_crypto *crypto, struct th_gcm_job *jobs, unsigned count);
+/* Clears the registers, and the frame that a kernel has just left, of any key material. */
+TARGET __attribute__((noinline)) static void wipe_after_kernel(size_t frame_len)
+{
+    vector frame[LANES_FRAME / VECTOR];
+
+    wipe((uint8_t *)frame + sizeof(frame) - frame_len, frame_len);
+    wipe_registers();
+}
+
+static unsigned gcm_seal(struct th_crypto *crypto, struct th_gcm_job *jobs, unsigned count)
+{
+    (void)crypto;
+    if (count > 0)
+        seal_jobs(jobs, count);
+    wipe_after_kernel(JOBS_FRAME);
+    return 0;
+}
+
+static unsigned gcm_open(struct th_crypto *crypto, struct th_gcm_job *jobs, unsigned count)
+{
+    unsigned failed = count > 0 ? open_jobs(jobs, count) : 0;
+
+    (void)crypto;
+    wipe_after_kernel(JOBS_FRAME);
+    return failed;
+}
+
+/*
+ * Seals as jobs the copies that the lanes leave. Where the caller has fetched lane keys only, the
+ * full key is made afresh, which costs less than a cache miss.
+ */
+TARGET __attribute__((noinline)) static void seal_rest(const struct th_gcm_fanout *fanouts,
+                                                       unsigned count)
+{
+    struct th_gcm_job jobs[MAX_JOBS];
+    struct full_key grown[MAX_GROWN_KEYS];
+    unsigned job_count = 0, grown_count = 0;
+
+    for (const struct th_gcm_fanout *fanout = fanouts; fanout < fanouts + count; fanout++) {
+        for (size_t i = copies_in_lanes(fanout); i < fanout->count; i++) {
+            const struct th_gcm_copy *copy = &fanout->copies[i];
+
+            if (job_count == MAX_JOBS || grown_count == MAX_GROWN_KEYS) {
+                seal_jobs(jobs, job_count);
+                wipe(grown, grown_count * sizeof(grown[0]));
+                job_count = grown_count = 0;
+            }
+            struct th_gcm_job *job = &jobs[job_count++];
+            job->key = copy->key;
+            job->key_len = fanout->key_len;
+            job->aad = copy->packet;
+            job->aad_len = fanout->aad_len;
+            job->src = fanout->text;
+            job->dst = copy->packet + fanout->aad_len;
+            job->len = fanout->len;
+            memcpy(job->iv, copy->iv, sizeof(job->iv));
+            if (fanout->count >= MIN_GROUP) {
+                struct full_key *key = &grown[grown_count++];
+
+                grow_key(key, (const struct lane_key *)copy->lane_key, fanout->key_len);
+                job->key = (const struct th_gcm_key *)key;
+            }
+        }
+    }
+    if (job_count > 0) {
+        seal_jobs(jobs, job_count);
+        wipe(grown, grown_count * sizeof(grown[0]));
+        wipe_after_kernel(JOBS_FRAME);
+    }
+}
+
+static unsigned gcm_fan_out(struct th_crypto *crypto, const struct th_gcm_fanout *fanouts,
+                            unsigned count)
+{
+    (void)crypto;
+    seal_lanes(fanouts, count);
+    wipe_after_kernel(LANES_FRAME);
+    seal_rest(fanouts, count);
+    return 0;
+}
+
+static void gcm_expand(struct th_crypto *crypto, struct th_gcm_key *out, const uint8_t *raw,
+                       size_t len)
+{
+    (void)crypto;
+    expand_key((struct full_key *)out, raw, len);
+    wipe_after_kernel(JOBS_FRAME);
+}
+
+TARGET static void lane_expand(struct th_crypto *crypto, struct th_lane_key *out,
+                               const struct th_gcm_key *in, size_t key_len)
+{
+    const struct full_key *key = (const struct full_key *)in;
+    struct lane_key *compact = (struct lane_key *)out;
+
+    (void)crypto;
+    memcpy(compact->powers, key->powers + POWERS - CHUNK, sizeof(compact->powers));
+    compact->raw[0] = key->round_keys[0];
+    compact->raw[1] = key_len == 16 ? _mm_setzero_si128() : key->round_keys[1];
+    wipe_registers();
+}
+
+static bool decrypt_block(struct th_crypto *crypto, const struct th_gcm_key *key, size_t key_len,
+                          uint8_t block[TH_AES_BLOCK_LEN])
+{
+    (void)crypto;
+    th_aesni_decrypt(((const struct full_key *)key)->round_keys, key_len, block);
+    return true;
+}
+
+static void add_gcm(struct th_crypto *crypto, const char *isa)
+{
+    const uint16_t round_keys = offsetof(struct full_key, round_keys);
+
+    crypto->isa = isa;
+    crypto->gcm_expand = gcm_expand;
+    crypto->gcm_seal = gcm_seal;
+    crypto->gcm_open = gcm_open;
+    crypto->gcm_fan_out = gcm_fan_out;
+    crypto->lane_expand = lane_expand;
+    crypto->lane_max_len = UINT32_MAX;
+    crypto->lane_min_copies = MIN_GROUP;
+    crypto->decrypt_block = decrypt_block;
+    crypto->short_job_spans[0] = (struct th_key_span){round_keys, TH_AES_128_SCHEDULE_LEN};
+    crypto->short_job_spans[1] = (struct th_key_span){0, round_keys};
+}

@@ -53,4 +53,5 @@ void on_each_engine(void (*check)(struct th_crypto *))
     run_on("ipsec-mb", "avx2", aes && __builtin_cpu_supports("avx2"), check);
     run_on("ipsec-mb", "avx512", aes && __builtin_cpu_supports("avx512vl"), check);
     run_on("vaes", "avx2", cpu_has_vaes(), check);
+    run_on("vaes", "avx512", cpu_has_vaes() && __builtin_cpu_supports("avx512vl"), check);
 }

@@ -1,4 +1,4 @@
-/* Runs a check on every driver, and on each of ipsec-mb's instruction sets. */
+/* Runs a check on every driver, and on each of its instruction sets. */
 #pragma once
 
 #include "crypto/crypto.h"

@@ -1,8 +1,8 @@
 crypto_tests = {}
-foreach name : ['vectors', 'bursts', 'bounds', 'selection']
+foreach name : ['vectors', 'bursts', 'fan_out', 'bounds', 'selection']
   crypto_tests += {name: executable('test-crypto-' + name, 'test_@0@.c'.format(name), 'engines.c',
     'reference.c', dependencies: [unit, jansson])}
-  test('crypto-' + name, crypto_tests[name], suite: 'unit', timeout: 120)
+  test('crypto-' + name.replace('_', '-'), crypto_tests[name], suite: 'unit', timeout: 120)
 endforeach
 
 # Virtual CPUs that lack instructions, where QEMU faults on any use of them.

@@ -1,14 +1,11 @@
 /* What a job may touch. ASan cannot see into assembly, so the buffers lie against guard pages. */
 #include "engines.h"
+#include "guards.h"
 #include "reference.h"
 #include "unit.h"
 
-#include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
 
-#define PAGE ((size_t)4096)
-#define AREA (32 * PAGE)
 #define SHORT_JOB 240
 
 enum edge {
@@ -23,22 +20,12 @@ enum area {
 };
 
 static uint8_t *areas[AREAS];
-static uint8_t expected[AREA];
+static uint8_t expected[GUARDED_LEN];
 static uint64_t seed = 1;
-
-static uint8_t *map_between_guards(void)
-{
-    uint8_t *map = mmap(NULL, AREA + 2 * PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-
-    if (map == MAP_FAILED || mprotect(map + PAGE, AREA, PROT_READ | PROT_WRITE) != 0)
-        abort();
-    unit_fill(&seed, map + PAGE, AREA);
-    return map + PAGE;
-}
 
 static uint8_t *place(enum area area, enum edge edge, size_t len)
 {
-    return areas[area] + (edge == AT_END ? AREA - len : 0);
+    return areas[area] + (edge == AT_END ? GUARDED_LEN - len : 0);
 }
 
 static struct th_gcm_job seal_job(const struct test_key *key, enum edge edge, uint32_t aad_len,
@@ -189,6 +176,6 @@ int main(void)
     };
 
     for (size_t i = 0; i < AREAS; i++)
-        areas[i] = map_between_guards();
+        areas[i] = map_between_guards(&seed);
     return unit_run("crypto bounds", tests);
 }

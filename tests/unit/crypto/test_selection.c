@@ -77,6 +77,12 @@ static void the_environment_caps_the_instruction_set(void)
     expect_engine(NULL, "sse", "ipsec-mb", "sse");
     if (__builtin_cpu_supports("avx2"))
         expect_engine(NULL, "avx2", "ipsec-mb", "avx2");
+    if (!cpu_has_vaes())
+        return;
+    expect_engine("vaes", NULL, "vaes",
+                  __builtin_cpu_supports("avx512vl") ? "avx512-vaes" : "avx2-vaes");
+    expect_engine("vaes", "avx2", "vaes", "avx2-vaes");
+    expect_engine("vaes", "sse", "vaes", "avx2-vaes");
 }
 
 static void advice_names_a_faster_driver(void)
@@ -106,6 +112,15 @@ static unsigned accept_all(struct th_crypto *crypto, struct th_gcm_job *jobs, un
     return 0;
 }
 
+static unsigned seal_nothing(struct th_crypto *crypto, const struct th_gcm_fanout *fanouts,
+                             unsigned count)
+{
+    (void)crypto;
+    (void)fanouts;
+    (void)count;
+    return 0;
+}
+
 ENGINE_TEST(the_self_test_catches_a_broken_engine)
 {
     const struct th_crypto sound = *crypto;
@@ -114,6 +129,9 @@ ENGINE_TEST(the_self_test_catches_a_broken_engine)
     CU_ASSERT_FALSE(th_crypto_self_test(crypto));
     *crypto = sound;
     crypto->gcm_open = accept_all;
+    CU_ASSERT_FALSE(th_crypto_self_test(crypto));
+    *crypto = sound;
+    crypto->gcm_fan_out = seal_nothing;
     CU_ASSERT_FALSE(th_crypto_self_test(crypto));
     *crypto = sound;
     CU_ASSERT_TRUE(th_crypto_self_test(crypto));

@@ -1,4 +1,4 @@
-/* Published vectors, as single jobs, on every engine. */
+/* Published vectors, as single jobs and fan-outs, on every engine. */
 #include "engines.h"
 #include "rtp/bytes.h"
 #include "unit.h"
@@ -64,6 +64,32 @@ static void check_gcm(struct th_crypto *crypto, const struct vector *vector)
     CU_ASSERT(job.ok && memcmp(out, vector->input, vector->len) == 0);
 }
 
+/* Nine copies fill the lanes of any width and leave one over. */
+static void check_fan_out(struct th_crypto *crypto, const struct vector *vector)
+{
+    uint8_t packets[9][2 * MAX_LEN] = {0};
+    struct th_gcm_copy copies[UNIT_COUNT(packets)];
+    struct th_gcm_key key;
+    struct th_lane_key lane_key;
+    struct th_gcm_fanout fanout = {.text = vector->input,
+                                   .copies = copies,
+                                   .len = vector->len,
+                                   .aad_len = vector->aad_len,
+                                   .count = UNIT_COUNT(copies),
+                                   .key_len = (uint8_t)vector->key_len};
+
+    crypto->gcm_expand(crypto, &key, vector->key, vector->key_len);
+    crypto->lane_expand(crypto, &lane_key, &key, vector->key_len);
+    for (size_t i = 0; i < UNIT_COUNT(copies); i++) {
+        copies[i] = (struct th_gcm_copy){.key = &key, .lane_key = &lane_key, .packet = packets[i]};
+        memcpy(copies[i].iv, vector->iv, sizeof(vector->iv));
+        memcpy(packets[i], vector->aad, vector->aad_len);
+    }
+    CU_ASSERT_EQUAL(crypto->gcm_fan_out(crypto, &fanout, 1), 0);
+    for (size_t i = 0; i < UNIT_COUNT(copies); i++)
+        CU_ASSERT(memcmp(packets[i] + vector->aad_len, vector->output, MAX_LEN) == 0);
+}
+
 static void check_ctr(struct th_crypto *crypto, const struct vector *vector)
 {
     uint8_t out[MAX_LEN] = {0};
@@ -114,6 +140,7 @@ static void check_decryption(struct th_crypto *crypto, const struct vector *vect
 ENGINE_TEST(gcm_matches_rfc_7714)
 {
     on_each_vector(crypto, "aes_gcm", check_gcm);
+    on_each_vector(crypto, "aes_gcm", check_fan_out);
 }
 
 ENGINE_TEST(ctr_matches_nist_and_rfc_3686)
