@@ -13,7 +13,7 @@
 
 /* A NIC needs time to send a frame, so no setting of its driver brings a buffer back sooner. */
 #define IN_FLIGHT_MIN 512
-/* A driver frees a sent mbuf when it needs its descriptor again. */
+/* The slowest drivers free a sent mbuf only when they need its descriptor again. */
 #define TX_HELD (TH_TX_DESCRIPTORS > IN_FLIGHT_MIN ? TH_TX_DESCRIPTORS : IN_FLIGHT_MIN)
 #define BURST_MAX 64
 #define SAMPLE_SPACING 8191

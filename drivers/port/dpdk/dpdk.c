@@ -10,7 +10,7 @@
 #include "port/common/sockets.h"
 #include "port/dpdk/af_packet/af_packet.h"
 #include "port/dpdk/af_xdp/af_xdp.h"
-#include "port/dpdk/ethdev/ethdev.h"
+#include "port/dpdk/ethdev/backlog.h"
 
 /*
  * The port's queue N sends on entry N of `eth_queues`. It receives on that entry, and on every
@@ -26,6 +26,7 @@ struct th_dpdk {
     struct {
         alignas(RTE_CACHE_LINE_SIZE) unsigned turn; /* the entry of `eth_queues` to read next */
         int epoll;                                  /* over the sockets of several entries, or -1 */
+        struct th_backlog backlog;
     } queues[TH_ETH_QUEUES_MAX];
 };
 
@@ -40,11 +41,21 @@ static uint16_t rx(struct th_port *port, unsigned queue, struct rte_mbuf **mbufs
     return rte_eth_rx_burst(eth->ethdev, eth->id, mbufs, count);
 }
 
+/* A worker polls such a port at all times, so its backlog moves even when nothing more is sent. */
+static uint16_t rx_polled(struct th_port *port, unsigned queue, struct rte_mbuf **mbufs,
+                          uint16_t count)
+{
+    struct th_dpdk *dpdk = dpdk_of(port);
+    if (unlikely(dpdk->queues[queue].backlog.count))
+        th_backlog_drain(&dpdk->queues[queue].backlog, &dpdk->eth_queues.items[queue]);
+    return rx(port, queue, mbufs, count);
+}
+
 /* Some virtual functions strip the VLAN tag although they were not asked to. */
 static uint16_t rx_tagged(struct th_port *port, unsigned queue, struct rte_mbuf **mbufs,
                           uint16_t count)
 {
-    count = rx(port, queue, mbufs, count);
+    count = rx_polled(port, queue, mbufs, count);
     for (uint16_t i = 0; i < count; i++) {
         if (mbufs[i]->ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED)
             rte_vlan_insert(&mbufs[i]);
@@ -74,10 +85,19 @@ static uint16_t rx_xdp(struct th_port *port, unsigned queue, struct rte_mbuf **m
     return received;
 }
 
-static uint16_t tx(struct th_port *port, unsigned queue, struct rte_mbuf **mbufs, uint16_t count)
+/* The kernel sizes the rings of its own interfaces, and their workers sleep, so nothing waits. */
+static uint16_t tx_kernel(struct th_port *port, unsigned queue, struct rte_mbuf **mbufs,
+                          uint16_t count)
 {
     const struct th_eth_queue *eth = &dpdk_of(port)->eth_queues.items[queue];
     return rte_eth_tx_burst(eth->ethdev, eth->id, mbufs, count);
+}
+
+static uint16_t tx(struct th_port *port, unsigned queue, struct rte_mbuf **mbufs, uint16_t count)
+{
+    struct th_dpdk *dpdk = dpdk_of(port);
+    return th_backlog_send(&dpdk->queues[queue].backlog, &dpdk->eth_queues.items[queue], mbufs,
+                           count);
 }
 
 /*
@@ -131,6 +151,7 @@ static void close_port(struct th_port *port)
         const struct th_eth_queue *eth = &dpdk->eth_queues.items[i];
         if (dpdk->queues[i].epoll >= 0)
             close(dpdk->queues[i].epoll);
+        th_backlog_discard(&dpdk->queues[i].backlog);
         if (eth->id == 0 && rte_eth_dev_stop(eth->ethdev) == 0)
             rte_eth_dev_close(eth->ethdev);
     }
@@ -205,13 +226,14 @@ int th_dpdk_port_open(struct th_port **opened, const struct th_port_config *conf
     struct th_dpdk *dpdk = aligned_alloc(alignof(struct th_dpdk), sizeof(*dpdk));
     if (!dpdk)
         return th_port_fail(error, -ENOMEM, "out of memory");
-    *dpdk = (struct th_dpdk){.port = {.driver = "dpdk",
-                                      .local = th_port_local(config),
-                                      .needs_neighbours = true,
-                                      .wait_fd = wait_fd,
-                                      .read_stats = read_stats,
-                                      .close = close_port},
-                             .interface = {{-1, -1}}};
+    memset(dpdk, 0, sizeof(*dpdk));
+    dpdk->port = (struct th_port){.driver = "dpdk",
+                                  .local = th_port_local(config),
+                                  .needs_neighbours = true,
+                                  .wait_fd = wait_fd,
+                                  .read_stats = read_stats,
+                                  .close = close_port};
+    dpdk->interface = (struct th_interface){{-1, -1}};
     for (size_t i = 0; i < TH_ETH_QUEUES_MAX; i++)
         dpdk->queues[i].epoll = -1;
 
@@ -227,8 +249,8 @@ int th_dpdk_port_open(struct th_port **opened, const struct th_port_config *conf
         close_port(port);
         return result;
     }
-    port->rx = dpdk->xdp ? rx_xdp : port->local.vlan ? rx_tagged : rx;
-    port->tx = port->udp_checksum ? tx_offloaded : tx;
+    port->rx = dpdk->xdp ? rx_xdp : port->local.vlan ? rx_tagged : rx_polled;
+    port->tx = dpdk->device.ifindex ? tx_kernel : port->udp_checksum ? tx_offloaded : tx;
     *opened = port;
     return 0;
 }

@@ -1,9 +1,11 @@
 /* The burst interface, on loopback sockets and on DPDK's in-memory devices. */
+#include <dlfcn.h>
 #include <poll.h>
 #include <rte_ethdev.h>
 #include <unistd.h>
 
 #include "net/socket.h"
+#include "port/dpdk/ethdev/backlog.h"
 #include "port/open/eal.h"
 #include "port/open/open.h"
 #include "reference.h"
@@ -163,6 +165,63 @@ static void a_stripped_tag_is_put_back(void)
     th_port_close(port);
 }
 
+/* net_ring hands back what it is sent, from a ring that is shorter than the burst. */
+static void a_burst_beyond_the_ring_waits_and_keeps_its_order(void)
+{
+    struct th_port *port;
+    CU_ASSERT_EQUAL_FATAL(open_dpdk(&port, "net_ring1"), 0);
+    struct rte_mbuf *mbufs[BURST];
+    uint32_t sent = 0;
+    uint32_t received = 0;
+    for (unsigned pass = 0; pass < 3; pass++) {
+        for (;; sent++) {
+            mbufs[0] = rte_pktmbuf_alloc(port->pool);
+            mbufs[0]->hash.usr = sent;
+            if (port->tx(port, 1, mbufs, 1) == 0)
+                break;
+        }
+        rte_pktmbuf_free(mbufs[0]);
+        CU_ASSERT(sent - received >= TH_TX_BURST_FRAMES);
+        /* The first two passes leave frames waiting, for the next one to queue behind. */
+        while (sent - received > (pass < 2 ? TH_BACKLOG_FRAMES : 0)) {
+            uint16_t count = port->rx(port, 1, mbufs, BURST);
+            CU_ASSERT_FATAL(count > 0);
+            for (uint16_t i = 0; i < count; i++)
+                CU_ASSERT_EQUAL_FATAL(mbufs[i]->hash.usr, received++);
+            rte_pktmbuf_free_bulk(mbufs, count);
+        }
+    }
+    CU_ASSERT(rte_mempool_full(port->pool));
+    th_port_close(port);
+}
+
+static uint16_t shortest_ring;
+static uint16_t last_ring;
+
+/* This stands in front of DPDK's own function, as a driver that refuses short rings. */
+int rte_eth_tx_queue_setup(uint16_t port_id, uint16_t tx_queue_id, uint16_t nb_tx_desc,
+                           unsigned socket_id, const struct rte_eth_txconf *tx_conf)
+{
+    typeof(rte_eth_tx_queue_setup) *real = NULL;
+    *(void **)&real = dlsym(RTLD_NEXT, "rte_eth_tx_queue_setup");
+    last_ring = nb_tx_desc;
+    return nb_tx_desc < shortest_ring ? -EINVAL
+                                      : real(port_id, tx_queue_id, nb_tx_desc, socket_id, tx_conf);
+}
+
+static void the_transmit_ring_is_short_unless_the_driver_refuses(void)
+{
+    struct th_port *port;
+    CU_ASSERT_EQUAL_FATAL(open_dpdk(&port, "net_null1"), 0);
+    CU_ASSERT_EQUAL(last_ring, 512);
+    th_port_close(port);
+    shortest_ring = 1024;
+    int result = open_dpdk(&port, "net_null2");
+    shortest_ring = 0;
+    CU_ASSERT_FATAL(result == 0 && last_ring == 2048);
+    th_port_close(port);
+}
+
 static void rss_spreads_over_addresses_and_ports(void)
 {
     struct th_port *port;
@@ -200,6 +259,8 @@ int main(void)
         UNIT_TEST(udp_keeps_input_while_the_pool_is_empty),
         UNIT_TEST(udp_shares_its_port_with_nobody_else),
         UNIT_TEST(a_stripped_tag_is_put_back),
+        UNIT_TEST(a_burst_beyond_the_ring_waits_and_keeps_its_order),
+        UNIT_TEST(the_transmit_ring_is_short_unless_the_driver_refuses),
         UNIT_TEST(rss_spreads_over_addresses_and_ports),
         UNIT_TEST(a_bad_device_is_named),
         CU_TEST_INFO_NULL,

@@ -65,20 +65,28 @@ int th_ethdev_setup_rx(const struct th_ethdev_setup *setup, const struct th_eth_
                                   setup->port->pool);
 }
 
+static int setup_tx(const struct th_eth_queue *queue, uint16_t descriptors)
+{
+    int result = rte_eth_dev_adjust_nb_rx_tx_desc(queue->ethdev, NULL, &descriptors);
+    if (result != 0)
+        return result;
+    return rte_eth_tx_queue_setup(queue->ethdev, queue->id, descriptors,
+                                  (unsigned)rte_eth_dev_socket_id(queue->ethdev), NULL);
+}
+
 static int add_queues(const struct th_ethdev_setup *setup, uint16_t ethdev, uint16_t count,
                       th_rx_setup_fn *setup_rx, void *context)
 {
     uint16_t rx_descriptors = TH_RX_DESCRIPTORS;
-    uint16_t tx_descriptors = TH_TX_DESCRIPTORS;
-    int result = rte_eth_dev_adjust_nb_rx_tx_desc(ethdev, &rx_descriptors, &tx_descriptors);
+    int result = rte_eth_dev_adjust_nb_rx_tx_desc(ethdev, &rx_descriptors, NULL);
     for (uint16_t id = 0; result == 0 && id < count; id++) {
         struct th_eth_queue *queue = &setup->queues->items[setup->queues->count++];
         *queue = (struct th_eth_queue){.ethdev = ethdev, .id = id, .fd = -1};
         result = setup_rx ? setup_rx(setup, queue, rx_descriptors, context)
                           : th_ethdev_setup_rx(setup, queue, rx_descriptors);
-        if (result == 0)
-            result = rte_eth_tx_queue_setup(ethdev, id, tx_descriptors,
-                                            (unsigned)rte_eth_dev_socket_id(ethdev), NULL);
+        /* A driver may refuse a ring that is within the limits that it states. */
+        if (result == 0 && setup_tx(queue, TH_TX_DESCRIPTORS) != 0)
+            result = setup_tx(queue, TH_TX_BURST_FRAMES);
     }
     return result;
 }

@@ -6,7 +6,13 @@
 
 #define TH_ETH_QUEUES_MAX 64
 #define TH_RX_DESCRIPTORS 2048
-#define TH_TX_DESCRIPTORS 2048
+/*
+ * With checksum offload, ixgbe and i40e free a sent mbuf only when they use its descriptor again,
+ * whatever tx_free_thresh says. So only a short ring brings mbufs back while they are in the cache.
+ */
+#define TH_TX_DESCRIPTORS 512
+/* The frames that a queue takes at once, with its backlog: two packets to 1,000 subscribers. */
+#define TH_TX_BURST_FRAMES 2048
 
 /* The receive queue and the transmit queue of an ethdev that have the same number. */
 struct th_eth_queue {
