@@ -12,5 +12,6 @@ relay_sources += files(
   'ingress/deferred.c', 'ingress/observe.c', 'ingress/open.c', 'ingress/prefetch.c',
   'ingress/receive.c', 'ingress/recover.c', 'ingress/resync.c', 'ingress/roaming.c',
   'ingress/rtcp_in.c', 'ingress/rx_key.c', 'ingress/undeclared.c',
-  'worker/command.c', 'worker/loop.c', 'worker/peer_timer.c', 'worker/update.c',
+  'worker/command.c', 'worker/loop.c', 'worker/outbound.c', 'worker/peer_timer.c',
+  'worker/update.c',
   'datapath.c', 'inject.c', 'listeners.c')

@@ -4,8 +4,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "srtp/profile.h"
-
 /* RFC 3711 4.3.1 and 4.3.2, RFC 6904 3. */
 enum label {
     RTP_KEY,

@@ -6,6 +6,7 @@
 #include <twinhop/suite.h>
 
 #include "crypto/crypto.h"
+#include "srtp/profile.h"
 
 /* RFC 4568 allows 128 bytes. This many fit in a layer without making it larger. */
 #define TH_MKI_MAX 16
@@ -56,6 +57,22 @@ struct th_layer {
     uint8_t element_salt[16];
     struct th_id_set encrypted_ids;
 };
+
+/* What decides how a layer seals, apart from its keys and its ids. 0 is AES-128-GCM alone. */
+enum th_layer_form {
+    TH_FORM_AES_256 = 1 << 0,
+    TH_FORM_CRYPTEX = 1 << 1,
+    TH_FORM_ELEMENTS = 1 << 2,
+    TH_FORM_OTHER = 1 << 3, /* AES-CM or an MKI */
+};
+
+static inline uint8_t th_layer_form(const struct th_layer *layer)
+{
+    return (layer->key_len == 32 ? TH_FORM_AES_256 : 0) |
+           (layer->cryptex != TH_CRYPTEX_MODE_OFF ? TH_FORM_CRYPTEX : 0) |
+           (layer->encrypts_elements ? TH_FORM_ELEMENTS : 0) |
+           (!layer->gcm || layer->mki_len ? TH_FORM_OTHER : 0);
+}
 
 /* What follows the payload of an SRTP packet: the tag and the MKI. */
 static inline size_t th_layer_trailer_len(const struct th_layer *layer)

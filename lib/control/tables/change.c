@@ -39,26 +39,15 @@ void *th_change_alloc(struct th_table_change *change, size_t size)
     struct th_cleanup *cleanup = size ? new_cleanup(change) : NULL;
     if (!cleanup)
         return NULL;
-    cleanup->object =
-        th_change_or_refuse(change, size % 64 ? malloc(size) : aligned_alloc(64, size));
-    return cleanup->object ? memset(cleanup->object, 0, size) : NULL;
-}
-
-void *th_change_alloc_from(struct th_table_change *change, struct th_slab *slab)
-{
-    struct th_cleanup *cleanup = new_cleanup(change);
-    if (!cleanup)
-        return NULL;
-    *cleanup = (struct th_cleanup){.object = th_change_or_refuse(change, th_slab_alloc(slab)),
-                                   .slab = slab};
+    cleanup->object = th_change_or_refuse(change, th_heap_alloc(change->heap, size));
     return cleanup->object;
 }
 
-void th_change_retire(struct th_table_change *change, struct th_slab *slab, void *object)
+void th_change_retire(struct th_table_change *change, void *object)
 {
     struct th_cleanup *cleanup = object ? new_cleanup(change) : NULL;
     if (cleanup)
-        *cleanup = (struct th_cleanup){.object = object, .slab = slab, .on_commit = true};
+        *cleanup = (struct th_cleanup){.object = object, .on_commit = true};
 }
 
 struct th_mark *th_change_hold(struct th_table_change *change, struct th_key_marks *marks,
@@ -98,10 +87,8 @@ void th_change_finish(struct th_table_change *change, bool committed)
             continue;
         if (cleanup->is_mark)
             th_key_marks_release(cleanup->object, cleanup->kind, cleanup->ssrc);
-        else if (cleanup->slab)
-            th_slab_free(cleanup->slab, cleanup->object);
         else
-            free(cleanup->object);
+            th_heap_free(change->heap, cleanup->object);
     }
     free(change->cleanups);
     free(change->update.stream_edits);

@@ -2,14 +2,13 @@
 #pragma once
 
 #include "control/tables/control_peer.h"
+#include "control/tables/heap.h"
 #include "control/tables/request.h"
-#include "control/tables/slab.h"
 #include "datapath/worker/update.h"
 
 /* Something to free or to release, once it is known whether the change is committed. */
 struct th_cleanup {
     void *object; /* memory, or a struct th_key_marks */
-    struct th_slab *slab;
     bool is_mark;
     bool on_commit; /* if false, it is due on abort */
     enum th_mark_kind kind;
@@ -19,6 +18,7 @@ struct th_cleanup {
 struct th_table_change {
     struct th_update update;
     struct th_tables *tables;
+    struct th_heap *heap;
     struct th_control_peer *control_peer;
     struct th_peer_request request; /* its spec is NULL when the peer is removed */
     struct th_error *error;
@@ -35,14 +35,10 @@ struct th_table_change {
 
 /* Returns `memory`, and refuses the change if that is NULL. */
 void *th_change_or_refuse(struct th_table_change *change, void *memory);
-/*
- * The memory is zeroed, and is freed on abort. It is aligned to a cache line if its size is a
- * multiple of one.
- */
+/* The memory is zeroed and aligned to a cache line. It is freed on abort. */
 void *th_change_alloc(struct th_table_change *change, size_t size);
-void *th_change_alloc_from(struct th_table_change *change, struct th_slab *slab);
-/* Frees `object`, which may be NULL, on commit. `slab` is NULL for memory from th_change_alloc. */
-void th_change_retire(struct th_table_change *change, struct th_slab *slab, void *object);
+/* Frees `object`, which is NULL or from th_change_alloc, on commit. */
+void th_change_retire(struct th_table_change *change, void *object);
 /* Makes room for one more in an array that lasts as long as the change, and returns it zeroed. */
 void *th_change_append(struct th_table_change *change, void *array, size_t *count, size_t size);
 

@@ -1,6 +1,7 @@
 /* Ends a prepared change, by handing it to the worker or by giving it up. */
 #include "control/tables/context.h"
 #include "control/tables/extensions.h"
+#include "control/tables/outbounds.h"
 #include "control/tables/tables.h"
 #include "datapath/worker/command.h"
 
@@ -35,6 +36,7 @@ static void record(struct th_table_change *change)
     if (!th_peer_spec_subscribes(control_peer->spec) && th_peer_spec_subscribes(spec))
         TAILQ_INSERT_TAIL(&control_room->subscribers, control_peer, subscribing);
     tables->peer_counts[control_room->room.worker] += (spec != NULL) - (control_peer->spec != NULL);
+    th_record_outbound(change);
 
     if (change->grace) {
         change->grace->routes = control_peer->routes;

@@ -1,7 +1,5 @@
 #include "control/tables/context.h"
 
-#include <stdlib.h>
-
 #include "datapath/worker/command.h"
 
 struct th_destination th_destination(const struct th_tables *tables,
@@ -23,15 +21,15 @@ void th_tables_collect(struct th_tables *tables)
     while ((grace = STAILQ_FIRST(&tables->graces)) &&
            th_datapath_grace_passed(tables->datapath, grace->epoch)) {
         STAILQ_REMOVE_HEAD(&tables->graces, link);
-        free(grace->routes);
-        free(grace);
+        th_heap_free(&tables->heap, grace->routes);
+        th_heap_free(&tables->heap, grace);
     }
     /* Acquire: pairs with th_peer_drop_old_key. */
     struct th_old_key *key;
     while ((key = STAILQ_FIRST(&tables->old_keys)) &&
            atomic_load_explicit(&key->expired, memory_order_acquire)) {
         STAILQ_REMOVE_HEAD(&tables->old_keys, link);
-        free(key);
+        th_heap_free(&tables->heap, key);
     }
 }
 

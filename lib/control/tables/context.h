@@ -14,8 +14,7 @@ struct th_grace {
 struct th_tables {
     struct th_table_change change; /* there is one at a time; zeroed between them */
     struct th_datapath *datapath;
-    struct th_slab peers;
-    struct th_slab streams;
+    struct th_heap heap;
     unsigned peer_counts[TH_WORKERS_MAX];
     LIST_HEAD(, th_shared_extmap) extmaps;
     STAILQ_HEAD(, th_grace) graces;

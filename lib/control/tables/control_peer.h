@@ -14,6 +14,7 @@ struct th_control_peer {
     const struct th_peer_spec *spec; /* NULL until its first change is committed */
     struct th_key_marks *rx_marks;
     struct th_key_marks *tx_marks;
+    struct th_outbound_block *block; /* which holds its outbound */
     struct th_route *routes;
     size_t route_count;
     TAILQ_ENTRY(th_control_peer) publishing;
@@ -25,6 +26,7 @@ struct th_control_room {
     uint32_t last_serial;
     TAILQ_HEAD(, th_control_peer) publishers;
     TAILQ_HEAD(, th_control_peer) subscribers;
+    TAILQ_HEAD(, th_outbound_block) blocks;
 };
 
 static inline struct th_control_peer *th_control_peer_of(struct th_peer *peer)

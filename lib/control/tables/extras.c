@@ -16,11 +16,12 @@ void th_retire_extra(struct th_table_change *change, struct th_key_marks *marks,
         th_change_release(change, marks, TH_MARK_RTP, old->options->rtx.ssrc);
     if (old->fec_mark && old->fec_mark != new->fec_mark) {
         th_change_release(change, marks, TH_MARK_RTP, old->options->fec.ssrc);
-        th_change_retire(change, NULL, old->fec);
+        th_change_retire(change, old->fec);
     }
     if (old->selector != new->selector)
-        th_change_retire(change, NULL, old->selector);
-    th_change_retire(change, NULL, old);
+        th_change_retire(change, old->selector);
+    if (!old->selector)
+        th_change_retire(change, old);
 }
 
 static void plan_repair(struct th_table_change *change, const struct th_subscriber *subscriber,
@@ -65,6 +66,9 @@ struct th_leg_extra *th_plan_extra(struct th_table_change *change,
         subscription->options || selector ? th_change_alloc(change, sizeof(*extra)) : NULL;
     if (!extra)
         return NULL;
+    /* The worker keeps a copy in the selector instead. */
+    if (selector)
+        th_change_retire(change, extra);
     extra->options = options;
     extra->selector = selector;
     plan_repair(change, subscriber, extra, old);

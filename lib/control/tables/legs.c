@@ -41,9 +41,9 @@ static bool is_wanted(struct th_table_change *change, const struct th_subscriber
 static void retire_leg(struct th_table_change *change, const struct th_stream *stream,
                        const struct th_leg *leg)
 {
-    struct th_key_marks *marks = th_control_peer_of(leg->peer)->tx_marks;
+    struct th_key_marks *marks = th_control_peer_of(leg->out->peer)->tx_marks;
     uint32_t ssrc = th_leg_ssrc(stream, leg);
-    if (th_room_stream(change->tables->datapath->routes, leg->peer->room, ssrc) != stream ||
+    if (th_room_stream(change->tables->datapath->routes, leg->out->peer->room, ssrc) != stream ||
         (th_leg_merger(leg) && stream->peer == change->update.peer &&
          th_peer_spec_merged_group(change->request.spec, ssrc)))
         return;
@@ -67,7 +67,7 @@ static bool looks_different(const struct th_table_change *change, const struct t
                   sizeof(after->encrypted_extensions)) != 0 ||
            before->tx_params.mki != after->tx_params.mki ||
            before->tx_params.mki_len != after->tx_params.mki_len ||
-           leg->peer->extmap != change->update.extmap;
+           leg->out->extmap != change->update.extmap;
 }
 
 /* A list grows by an eighth when it is full, and shrinks when half of it is unused. */
@@ -82,7 +82,7 @@ static void plan_list(struct th_table_change *change, struct th_leg_edit *edit)
     else
         return;
     edit->legs = th_change_alloc(change, edit->leg_capacity * sizeof(struct th_leg));
-    th_change_retire(change, NULL, stream->legs);
+    th_change_retire(change, stream->legs);
 }
 
 /* The result is valid until the next edit is added. */
@@ -179,7 +179,7 @@ static void plan_all_legs(struct th_table_change *change, struct source *source)
     for (size_t i = first_edit; i < update->leg_edit_count; i++)
         edit->leg_capacity += update->leg_edits[i].edit == TH_EDIT_ADD;
     edit->legs = th_change_alloc(change, edit->leg_capacity * sizeof(struct th_leg));
-    th_change_retire(change, NULL, stream->legs);
+    th_change_retire(change, stream->legs);
 }
 
 /* Whether a stream that is kept would have other legs, or other selectors on them. */
@@ -193,10 +193,10 @@ static bool legs_differ(const struct th_stream_spec *old, const struct th_stream
 static void plan_removed_stream(struct th_table_change *change, const struct th_stream *stream)
 {
     for (uint32_t i = 0; i < stream->leg_count; i++) {
-        if (stream->legs[i].peer)
+        if (stream->legs[i].out)
             retire_leg(change, stream, &stream->legs[i]);
     }
-    th_change_retire(change, NULL, stream->legs);
+    th_change_retire(change, stream->legs);
 }
 
 static void plan_own_leg(void *context, struct th_stream *stream)

@@ -4,6 +4,7 @@
 #include "control/tables/context.h"
 #include "control/tables/extensions.h"
 #include "control/tables/legs.h"
+#include "control/tables/outbounds.h"
 #include "control/tables/routes.h"
 #include "control/tables/rules.h"
 #include "control/tables/streams.h"
@@ -67,6 +68,8 @@ static void plan_keys(struct th_table_change *change)
     if (request->tx_marks != control_peer->tx_marks) {
         th_key_marks_allow_forgetting(request->tx_marks);
         th_layer_init(&update->tx, crypto, spec->suite, spec->tx_key);
+        if (update->tx.gcm)
+            crypto->lane_expand(crypto, &update->lane_key, &update->tx.rtp.gcm, update->tx.key_len);
         update->usage.total =
             th_change_hold(change, request->tx_marks, TH_MARK_TOTAL, TH_KEY_MARK_PACKETS);
         update->usage.rtcp = th_change_hold(change, request->tx_marks, TH_MARK_RTCP, 0);
@@ -94,11 +97,11 @@ static void retire_parts(struct th_table_change *change)
     const struct th_peer *peer = &change->control_peer->peer;
     const struct th_update *update = &change->update;
     if (peer->twcc != update->twcc)
-        th_change_retire(change, NULL, peer->twcc);
+        th_change_retire(change, peer->twcc);
     if (peer->send_log != update->send_log)
-        th_change_retire(change, NULL, peer->send_log);
+        th_change_retire(change, peer->send_log);
     if (peer->adaptation != update->adaptation)
-        th_change_retire(change, NULL, peer->adaptation);
+        th_change_retire(change, peer->adaptation);
     if (peer->adaptation && peer->adaptation->probe_mark &&
         peer->adaptation->probe_mark != update->probe_mark)
         th_change_release(change, change->control_peer->tx_marks, TH_MARK_RTP, 0);
@@ -141,6 +144,7 @@ static struct th_table_change *begin(struct th_tables *tables, struct th_error *
 {
     struct th_table_change *change = &tables->change;
     change->tables = tables;
+    change->heap = &tables->heap;
     change->error = error;
     return change;
 }
@@ -177,7 +181,7 @@ static struct th_control_peer *new_peer(struct th_table_change *change, struct t
     if (control_room->last_serial == UINT32_MAX)
         th_change_refuse(change, 409, "limit", NULL,
                          "this room has had 2^32 peers; use a new room");
-    struct th_control_peer *control_peer = th_change_alloc_from(change, &change->tables->peers);
+    struct th_control_peer *control_peer = th_change_alloc(change, sizeof(*control_peer));
     if (control_peer) {
         control_peer->peer.id = change->request.id;
         control_peer->peer.room = room;
@@ -194,6 +198,8 @@ int th_tables_put_peer(struct th_tables *tables, struct th_room *room, struct th
     struct th_table_change *planned = begin(tables, error);
     planned->request = *request;
     planned->control_peer = *peer ? th_control_peer_of(*peer) : new_peer(planned, room);
+    if (planned->control_peer && !*peer)
+        th_plan_outbound(planned);
     if (planned->control_peer)
         plan_settings(planned);
     int result = plan(planned, change);
@@ -208,6 +214,6 @@ int th_tables_remove_peer(struct th_tables *tables, struct th_peer *peer,
     struct th_table_change *planned = begin(tables, error);
     planned->control_peer = th_control_peer_of(peer);
     planned->update.removing = true;
-    th_change_retire(planned, &tables->peers, planned->control_peer);
+    th_change_retire(planned, planned->control_peer);
     return plan(planned, change);
 }

@@ -34,8 +34,8 @@ void th_tables_peer_counts(const struct th_peer *peer, struct th_peer_counts *co
     *counts = (struct th_peer_counts){
         .rx_packets = th_stat_read(&peer->rx_packets),
         .rx_bytes = th_stat_read(&peer->rx_bytes),
-        .tx_packets = th_stat_read(&peer->tx_packets),
-        .tx_bytes = th_stat_read(&peer->tx_bytes),
+        .tx_packets = th_stat_read(&peer->out->packets),
+        .tx_bytes = th_stat_read(&peer->out->bytes),
     };
 }
 
@@ -134,17 +134,18 @@ static void add_no_effect(json_t *item, const struct th_stream *stream, const st
     bool reads_layers =
         th_leg_reads_descriptors(leg) &&
         (publisher->ids.dependency || (stream->setup.spec->codec && !publisher->is_double));
-    bool is_simulcast = stream->setup.next_layer && (!leg->peer->is_relay || th_leg_merger(leg));
+    bool is_simulcast =
+        stream->setup.next_layer && (!leg->out->peer->is_relay || th_leg_merger(leg));
     if (options->max_layer != TH_LAYER_MAX && !is_simulcast &&
-        !(reads_layers && leg->peer->adaptation))
+        !(reads_layers && leg->out->adaptation))
         json_array_append_new(names, json_string("max_layer"));
     if (options->max_temporal_layer != TH_LAYER_MAX && !publisher->ids.frame_marking &&
         !reads_layers)
         json_array_append_new(names, json_string("max_temporal_layer"));
-    if (options->mid[0] && (!leg->peer->ids.mid || !(publisher->extmap || leg->peer->adaptation)))
+    if (options->mid[0] &&
+        (!leg->out->peer->ids.mid || !(publisher->extmap || leg->out->adaptation)))
         json_array_append_new(names, json_string("mid"));
-    if (options->priority &&
-        !(leg->peer->adaptation && th_stream_spec_is_video(stream->setup.spec)))
+    if (options->priority && !(leg->out->adaptation && th_stream_spec_is_video(stream->setup.spec)))
         json_array_append_new(names, json_string("priority"));
     if (json_array_size(names))
         json_object_set(item, "no_effect", names);

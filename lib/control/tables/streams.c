@@ -83,7 +83,7 @@ static void plan_stream(struct th_table_change *change, uint32_t ssrc, enum th_r
         check_unique(change, setup.spec->simulcast.merged_ssrc, setup.spec,
                      "simulcast.merged_ssrc");
     struct th_stream *old = find_old(change, ssrc, role);
-    struct th_stream *stream = old ? old : th_change_alloc_from(change, &change->tables->streams);
+    struct th_stream *stream = old ? old : th_change_alloc(change, sizeof(*stream));
     struct th_stream_edit *edit = add_edit(change, old ? TH_EDIT_KEEP : TH_EDIT_ADD, stream);
     if (!edit)
         return;
@@ -104,11 +104,11 @@ static void plan_stream(struct th_table_change *change, uint32_t ssrc, enum th_r
         setup.repair = stream->setup.repair ? stream->setup.repair
                                             : th_change_alloc(change, sizeof(*setup.repair));
     else
-        th_change_retire(change, NULL, stream->setup.repair);
+        th_change_retire(change, stream->setup.repair);
     if (role == TH_ROLE_MEDIA && has_frames(change, setup.spec))
         setup.frames = stream->setup.frames ?: th_change_alloc(change, sizeof(*setup.frames));
     else
-        th_change_retire(change, NULL, stream->setup.frames);
+        th_change_retire(change, stream->setup.frames);
     edit->setup = setup;
 }
 
@@ -185,9 +185,9 @@ void th_plan_streams(struct th_table_change *change)
             continue;
         add_edit(change, TH_EDIT_REMOVE, stream);
         release_marks(change, stream);
-        th_change_retire(change, NULL, stream->setup.repair);
-        th_change_retire(change, NULL, stream->setup.frames);
-        th_change_retire(change, &change->tables->streams, stream);
+        th_change_retire(change, stream->setup.repair);
+        th_change_retire(change, stream->setup.frames);
+        th_change_retire(change, stream);
     }
-    th_change_retire(change, NULL, peer->streams);
+    th_change_retire(change, peer->streams);
 }

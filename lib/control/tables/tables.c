@@ -15,8 +15,6 @@ struct th_tables *th_tables_new(struct th_datapath *datapath)
         return NULL;
     memset(tables, 0, sizeof(*tables));
     tables->datapath = datapath;
-    tables->peers.size = sizeof(struct th_control_peer);
-    tables->streams.size = sizeof(struct th_stream);
     STAILQ_INIT(&tables->graces);
     STAILQ_INIT(&tables->old_keys);
     return tables;
@@ -27,8 +25,7 @@ void th_tables_free(struct th_tables *tables)
     if (!tables)
         return;
     th_tables_collect(tables);
-    th_slab_destroy(&tables->peers);
-    th_slab_destroy(&tables->streams);
+    th_heap_destroy(&tables->heap);
     free(tables);
 }
 
@@ -50,6 +47,7 @@ struct th_room *th_tables_new_room(struct th_tables *tables)
     TAILQ_INIT(&control_room->room.candidates);
     TAILQ_INIT(&control_room->publishers);
     TAILQ_INIT(&control_room->subscribers);
+    TAILQ_INIT(&control_room->blocks);
     return &control_room->room;
 }
 

@@ -7,14 +7,14 @@
 static inline uint16_t th_next_stamp(const struct th_peer *peer, uint64_t now)
 {
     /* The absolute send time counts seconds in 6.18 bits. Its low byte stays zero. */
-    return peer->ids.twcc ? peer->twcc_next : (uint16_t)(now * 1024 / TH_SECOND);
+    return peer->ids.twcc ? peer->out->twcc_next : (uint16_t)(now * 1024 / TH_SECOND);
 }
 
 /* For a datagram of `len` bytes that has that stamp. */
 static inline void th_account_stamp(struct th_peer *peer, size_t len, uint64_t now)
 {
     if (peer->send_log)
-        th_send_log_add(peer->send_log, peer->twcc_next++, len, now);
+        th_send_log_add(peer->send_log, peer->out->twcc_next++, len, now);
 }
 
 /* For every datagram to a peer that may be adaptive. */
@@ -22,5 +22,5 @@ static inline void th_account(const struct th_peer *peer, enum th_traffic traffi
                               uint64_t now)
 {
     if (peer->adaptation)
-        th_controller_sent(&peer->adaptation->controller, traffic, peer->path.len + len, now);
+        th_controller_sent(&peer->adaptation->controller, traffic, peer->out->path.len + len, now);
 }

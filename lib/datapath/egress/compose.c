@@ -34,7 +34,7 @@ static size_t keep(const struct th_peer *subscriber, struct th_element *elements
 bool th_map_extensions(struct th_egress *egress, const struct th_opened_packet *packet,
                        const struct th_leg *leg)
 {
-    const struct th_peer *subscriber = leg->peer;
+    const struct th_peer *subscriber = leg->out->peer;
     const struct th_known_ids *ids = &subscriber->ids;
     const char *mid = th_leg_mid(leg);
 
@@ -87,10 +87,10 @@ void th_compose_rewrite(uint8_t *rtp, size_t header_len, const struct th_opened_
                         const struct th_leg *leg, const struct th_copy *copy)
 {
     const struct th_peer *publisher = packet->stream->peer;
-    bool mapped = leg->peer->extmap && publisher->extmap;
+    bool mapped = leg->out->extmap && publisher->extmap;
     th_store32(rtp + 8, th_leg_ssrc(packet->stream, leg));
     th_rewrite_header(&copy->rewrite, rtp, header_len,
-                      (mapped ? leg->peer : publisher)->ids.dependency);
+                      (mapped ? leg->out->peer : publisher)->ids.dependency);
     if (copy->flags & TH_COPY_MARKER && leg->marker == TH_MARKER_KEEP && th_may_have_marker(rtp))
         rtp[1] |= TH_RTP_MARKER;
     if (copy->flags & TH_COPY_EMPTY) {

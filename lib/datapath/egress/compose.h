@@ -39,7 +39,7 @@ static inline bool th_maps_extensions(const struct th_opened_packet *packet,
 static inline bool th_compose_start(struct th_egress *egress, const struct th_opened_packet *packet,
                                     const struct th_leg *leg, struct th_header *header)
 {
-    const struct th_extmap *extmap = leg->peer->extmap;
+    const struct th_extmap *extmap = leg->out->extmap;
     if (th_likely(!th_maps_extensions(packet, extmap))) {
         *header = (struct th_header){packet->plain, packet->header_len, 0};
     } else {
@@ -49,7 +49,7 @@ static inline bool th_compose_start(struct th_egress *egress, const struct th_op
             return false;
         *header = (struct th_header){mapped->bytes, mapped->len, mapped->stamp_at};
     }
-    return header->len + packet->payload_len <= leg->peer->path.max_payload;
+    return header->len + packet->payload_len <= leg->out->path.max_payload;
 }
 
 /* RFC 5761 4: with a marker, payload types 64 to 95 would be taken for RTCP. */
@@ -81,7 +81,7 @@ static inline void th_compose_header(uint8_t *rtp, const struct th_header *heade
         memcpy(rtp, header->bytes, header->len);
     th_store32(rtp, word);
     /* Implementations of RFC 6904 disagree about padding between elements, but not at the end. */
-    if (th_unlikely(leg->peer->tx.encrypts_elements) && !header->stamp_at)
+    if (th_unlikely(leg->out->layer->encrypts_elements) && !header->stamp_at)
         th_elements_pack(rtp, header->len);
     if (header->stamp_at)
         th_store16(rtp + header->stamp_at, stamp);
@@ -143,8 +143,8 @@ static inline struct th_body th_compose(uint8_t *rtp, const struct th_header *he
     if (rewrites)
         th_compose_rewrite(rtp, header->len, packet, leg, copy);
     struct th_body body =
-        th_compose_body(packet, leg->peer->is_double, rtp + header->len, th_fields_load(rtp));
-    if (rewrites && !leg->peer->is_double)
+        th_compose_body(packet, leg->out->peer->is_double, rtp + header->len, th_fields_load(rtp));
+    if (rewrites && !leg->out->peer->is_double)
         th_compose_rewrite_body(&body, rtp + header->len, packet, copy);
     return body;
 }
@@ -155,8 +155,8 @@ static inline enum th_drop th_compose_seal(struct th_batch *batch, const struct 
                                            uint64_t index, size_t *len)
 {
     static const uint8_t short_field = TH_EKT_SHORT;
-    size_t room = peer->path.max_payload;
-    bool ekt = th_unlikely(peer->tx_flags & TH_TX_EKT);
+    size_t room = peer->out->path.max_payload;
+    bool ekt = th_unlikely(peer->out->flags & TH_TX_EKT);
     if (ekt) {
         if (!body.ekt) {
             body.ekt = &short_field;
@@ -166,8 +166,8 @@ static inline enum th_drop th_compose_seal(struct th_batch *batch, const struct 
             return TH_DROP_TOO_BIG;
         room -= body.ekt_len;
     }
-    enum th_status status = th_batch_add_seal(batch, &peer->tx, rtp, room, header_len, body.payload,
-                                              body.len, index, len);
+    enum th_status status = th_batch_add_seal(batch, peer->out->layer, rtp, room, header_len,
+                                              body.payload, body.len, index, len);
     if (th_unlikely(status != TH_OK))
         return status == TH_TOO_BIG ? TH_DROP_TOO_BIG : TH_DROP_UNSEALABLE;
     if (ekt) {

@@ -32,8 +32,8 @@ void th_rtcp_send(struct th_egress *egress, struct th_peer *peer,
     }
     size_t len = writer->len;
     uint8_t *packet = memcpy(th_transmit_payload(frame), writer->data, len);
-    enum th_status status =
-        th_srtcp_seal(egress->crypto, &peer->tx, packet, &len, peer->path.max_payload, index);
+    enum th_status status = th_srtcp_seal(egress->crypto, peer->out->layer, packet, &len,
+                                          peer->out->path.max_payload, index);
     if (status != TH_OK) {
         th_drop(egress->runtime, status == TH_TOO_BIG ? TH_DROP_TOO_BIG : TH_DROP_CRYPTO_FAILED);
         return;

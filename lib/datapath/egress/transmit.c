@@ -145,12 +145,12 @@ static void settle_held(struct th_egress *egress, const struct th_peer *peer)
             continue;
         }
         held.peer->held_frames--;
-        if (held.peer->tx_flags & (TH_TX_NO_MAC | TH_TX_NO_ADDRESS)) {
+        if (held.peer->out->flags & (TH_TX_NO_MAC | TH_TX_NO_ADDRESS)) {
             discard(egress, &held.frame, 1, TH_DROP_NO_NEIGHBOUR);
-        } else if (payload_len(held.frame) > held.peer->path.max_payload) {
+        } else if (payload_len(held.frame) > held.peer->out->path.max_payload) {
             discard(egress, &held.frame, 1, TH_DROP_TOO_BIG);
         } else {
-            th_transmit_address(held.frame, &held.peer->path, payload_len(held.frame));
+            th_transmit_address(held.frame, &held.peer->out->path, payload_len(held.frame));
             redirect_rtcp(held.frame, held.peer);
             th_transmit_queue(egress, held.frame, payload_len(held.frame));
         }
@@ -187,7 +187,7 @@ static void hold(struct th_egress *egress, struct rte_mbuf *frame, struct th_pee
 
 struct rte_mbuf *th_transmit_begin(struct th_egress *egress, const struct th_peer *peer)
 {
-    if (peer->tx_flags & TH_TX_NO_ADDRESS) {
+    if (peer->out->flags & TH_TX_NO_ADDRESS) {
         th_drop(egress->runtime, TH_DROP_NO_ADDRESS);
         return NULL;
     }
@@ -203,9 +203,9 @@ void th_transmit_sealed(struct th_egress *egress, struct rte_mbuf *frame, struct
     th_transmit_take(egress, frame, peer, len);
     th_account(peer, traffic, len, egress->runtime->now);
     redirect_rtcp(frame, peer);
-    if (peer->tx_flags & TH_TX_CAPTURE)
-        th_notify_capture(egress->runtime, peer->id, frame, &peer->path);
-    if (peer->tx_flags & TH_TX_NO_MAC)
+    if (peer->out->flags & TH_TX_CAPTURE)
+        th_notify_capture(egress->runtime, peer->id, frame, &peer->out->path);
+    if (peer->out->flags & TH_TX_NO_MAC)
         hold(egress, frame, peer);
     else
         th_transmit_queue(egress, frame, len);

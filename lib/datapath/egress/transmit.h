@@ -59,9 +59,9 @@ static inline void th_transmit_take(struct th_egress *egress, struct rte_mbuf *f
                                     struct th_peer *peer, size_t len)
 {
     egress->spare_count--;
-    th_transmit_address(frame, &peer->path, len);
-    th_stat_add(&peer->tx_packets, 1);
-    th_stat_add(&peer->tx_bytes, len);
+    th_transmit_address(frame, &peer->out->path, len);
+    th_stat_add(&peer->out->packets, 1);
+    th_stat_add(&peer->out->bytes, len);
 }
 
 /* As th_transmit_buffer, but it counts the drop if there is none, or no address for the peer. */

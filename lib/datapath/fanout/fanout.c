@@ -16,8 +16,8 @@ static inline void keep_copy(struct th_history_entry *entry, const struct th_cop
 static enum th_drop send_leg(struct th_egress *egress, struct th_opened_packet *packet,
                              const struct th_leg *leg, struct th_numbering *numbering)
 {
-    struct th_peer *peer = leg->peer;
-    if (th_unlikely(peer->tx_flags & TH_TX_NO_ADDRESS)) {
+    struct th_peer *peer = leg->out->peer;
+    if (th_unlikely(peer->out->flags & TH_TX_NO_ADDRESS)) {
         /* Nothing is numbered until the peer can be reached, so it starts at rollover counter 0. */
         th_numbering_restart(numbering, packet->stream->window.next);
         return TH_DROP_NO_ADDRESS;
@@ -81,8 +81,8 @@ struct header_template {
 
 static inline bool can_use_template(const struct th_leg *leg)
 {
-    return !leg->peer->tx_flags && leg->marker == TH_MARKER_KEEP &&
-           (!leg->extra || leg->extra->fits_template);
+    return !leg->out->flags && !(leg->out->form & ~TH_FORM_AES_256) && !leg->out->adaptation &&
+           leg->marker == TH_MARKER_KEEP && (!leg->extra || leg->extra->fits_template);
 }
 
 static inline bool make_template(struct th_egress *egress, struct th_opened_packet *packet,
@@ -98,7 +98,7 @@ static inline bool make_template(struct th_egress *egress, struct th_opened_pack
         return false;
     struct th_body body = th_compose_shared_body(packet, packet->stream->peer->is_double, fields);
     memcpy(template->bytes, header.bytes, sizeof(template->bytes));
-    template->extmap = leg->peer->extmap;
+    template->extmap = leg->out->extmap;
     template->payload = body.payload;
     template->payload_len = (uint32_t)body.len;
     template->header_len = (uint32_t)header.len;
@@ -117,12 +117,12 @@ static __rte_always_inline bool send_from_template(struct th_egress *egress,
                                                    struct th_leg *leg,
                                                    const struct header_template *template)
 {
-    struct th_peer *peer = leg->peer;
+    struct th_peer *peer = leg->out->peer;
     bool keeps_seq = (uint16_t)leg->numbering.next == (uint16_t)packet->original;
     struct rte_mbuf *frame = th_transmit_buffer(egress);
     uint64_t index = 0;
     if (th_unlikely(peer->extmap != template->extmap || keeps_seq != template->keeps_seq ||
-                    template->len > peer->path.max_payload || !frame ||
+                    template->len > peer->out->path.max_payload || !frame ||
                     !th_numbering_claim_next(&leg->numbering, packet->position, &index)))
         return false;
 
@@ -130,12 +130,12 @@ static __rte_always_inline bool send_from_template(struct th_egress *egress,
     memcpy(rtp, template->bytes, sizeof(template->bytes));
     th_store16(rtp + 2, (uint16_t)index);
     if (template->stamp_at) {
-        th_store16(rtp + template->stamp_at, peer->twcc_next);
+        th_store16(rtp + template->stamp_at, peer->out->twcc_next);
         keep_copy(packet->entry,
-                  &(struct th_copy){.serial = leg->serial, .stamp = peer->twcc_next});
+                  &(struct th_copy){.serial = leg->serial, .stamp = peer->out->twcc_next});
         th_account_stamp(peer, template->len, egress->runtime->now);
     }
-    th_batch_add_gcm(&egress->seals, &peer->tx, rtp, template->header_len, template->payload,
+    th_batch_add_gcm(&egress->seals, peer->out->layer, rtp, template->header_len, template->payload,
                      rtp + template->header_len, template->payload_len, packet->stream->ssrc,
                      index);
     th_transmit_take(egress, frame, peer, template->len);

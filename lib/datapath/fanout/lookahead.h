@@ -74,9 +74,9 @@ static inline void th_lookahead_step(struct th_lookahead *ahead)
         return;
     const struct th_leg *leg = ahead->leg++;
     if (th_likely(!leg->hold)) {
-        const struct th_peer *peer = leg->peer;
-        th_prefetch_lines(peer, offsetof(struct th_peer, tx.rtp) / 64);
-        th_prefetch_key(ahead, &peer->tx, ahead->between);
+        const struct th_peer *peer = leg->out->peer;
+        th_prefetch_lines(peer->out, 2);
+        th_prefetch_key(ahead, peer->out->layer, ahead->between);
     }
 }
 

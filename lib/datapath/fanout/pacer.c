@@ -53,7 +53,7 @@ bool th_pacer_holds(struct th_egress *egress, const struct th_opened_packet *pac
     if (!number)
         return false;
 
-    uint32_t len = (uint32_t)peer->path.len + packet->header_len + packet->payload_len;
+    uint32_t len = (uint32_t)peer->out->path.len + packet->header_len + packet->payload_len;
     pool->packets[number] =
         (struct th_paced_packet){packet->stream, packet->position, index, 0, len};
     if (queue->first)
@@ -75,7 +75,7 @@ static enum th_drop send_paced(struct th_egress *egress, struct th_history *hist
     struct th_opened_packet packet;
     if (!th_history_find(history, paced.stream, paced.position, egress->runtime->now, &packet))
         return TH_DROP_PACER_EXPIRED;
-    if (peer->tx_flags & TH_TX_NO_ADDRESS)
+    if (peer->out->flags & TH_TX_NO_ADDRESS)
         return TH_DROP_NO_ADDRESS;
     struct th_copy *copy = th_history_copy(packet.entry, peer->serial);
     copy->flags &= ~TH_COPY_PACED;

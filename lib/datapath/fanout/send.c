@@ -21,7 +21,7 @@ static __rte_noinline size_t seal_and_send(struct th_egress *egress,
                                            size_t header_len, struct th_body body, uint64_t index)
 {
     uint8_t *rtp = th_transmit_payload(frame);
-    bool is_double = leg->peer->is_double;
+    bool is_double = leg->out->peer->is_double;
     bool has_fec = leg->extra && leg->extra->fec;
     uint32_t timestamp = th_rtp_timestamp(rtp);
     /* A rewritten payload is sealed in place, like the header. */
@@ -29,7 +29,7 @@ static __rte_noinline size_t seal_and_send(struct th_egress *egress,
     if (has_fec && !is_double)
         memcpy(mempcpy(plain, rtp, header_len), body.payload, body.len);
 
-    size_t len = th_compose_seal_now(egress, leg->peer, rtp, header_len, body, index);
+    size_t len = th_compose_seal_now(egress, leg->out->peer, rtp, header_len, body, index);
     if (len == 0)
         return 0;
     /* RFC 8723 7.3: under double, FEC covers the packet as it goes over the wire. */
@@ -38,7 +38,7 @@ static __rte_noinline size_t seal_and_send(struct th_egress *egress,
         block_ends = is_double
                          ? th_leg_fec_add(leg, rtp, len, NULL, 0)
                          : th_leg_fec_add(leg, plain, header_len, plain + header_len, body.len);
-    th_transmit_sealed(egress, frame, leg->peer, len, traffic_of(packet));
+    th_transmit_sealed(egress, frame, leg->out->peer, len, traffic_of(packet));
     if (block_ends)
         th_leg_fec_send(egress, leg, timestamp);
     return len;
@@ -47,7 +47,7 @@ static __rte_noinline size_t seal_and_send(struct th_egress *egress,
 enum th_drop th_send_copy(struct th_egress *egress, struct th_opened_packet *packet,
                           const struct th_leg *leg, uint64_t index, struct th_copy *copy)
 {
-    struct th_peer *peer = leg->peer;
+    struct th_peer *peer = leg->out->peer;
     uint64_t now = egress->runtime->now;
     struct th_header header;
     if (th_unlikely(!th_compose_start(egress, packet, leg, &header)))
@@ -60,7 +60,7 @@ enum th_drop th_send_copy(struct th_egress *egress, struct th_opened_packet *pac
     uint8_t *rtp = th_transmit_payload(frame);
     struct th_body body = th_compose(rtp, &header, packet, leg, index, copy);
     size_t len = 0;
-    if (th_unlikely(peer->tx_flags & (TH_TX_NO_MAC | TH_TX_CAPTURE) ||
+    if (th_unlikely(peer->out->flags & (TH_TX_NO_MAC | TH_TX_CAPTURE) ||
                     (leg->extra && leg->extra->fec))) {
         len = seal_and_send(egress, packet, leg, frame, header.len, body, index);
     } else {

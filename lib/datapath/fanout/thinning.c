@@ -12,7 +12,7 @@ static const struct th_frames *frames_for(const struct th_opened_packet *packet,
 /* Under double the inner layer authenticates all that a splice would change. */
 static bool splices(const struct th_leg *leg)
 {
-    return !leg->peer->is_double && th_leg_reads_descriptors(leg);
+    return !leg->out->peer->is_double && th_leg_reads_descriptors(leg);
 }
 
 bool th_selector_skips(struct th_runtime *runtime, const struct th_opened_packet *packet,
@@ -62,7 +62,7 @@ void th_selector_rewrite(const struct th_opened_packet *packet, const struct th_
     selector->started = true;
     /* Without spatial layers the sender's marker is right, though a picture may have many frames.
      */
-    if (frames && frames->has_spatial_layers && leg->peer->adaptation &&
+    if (frames && frames->has_spatial_layers && leg->out->adaptation &&
         th_layer_filter_ends_picture(&selector->filter, &info))
         copy->flags |= TH_COPY_MARKER;
 

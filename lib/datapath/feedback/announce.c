@@ -31,7 +31,7 @@ void th_announce_report(struct th_egress *egress, const struct th_stream *stream
             own.packets = merger->packets;
             own.octets = merger->octets;
         }
-        announce(egress, leg->peer, th_leg_ssrc(stream, leg), &own, cname);
+        announce(egress, leg->out->peer, th_leg_ssrc(stream, leg), &own, cname);
     }
 }
 
@@ -41,7 +41,7 @@ void th_announce_bye(struct th_egress *egress, struct th_stream *stream, struct 
     TH_EACH_LAYER (layer, stream)
         group_goes_on |= layer != stream && layer->live;
     for (const struct th_leg *leg = stream->legs; leg < stream->legs + stream->leg_count; leg++) {
-        if (leg->peer && !(group_goes_on && th_leg_merger(leg)))
-            announce(egress, leg->peer, th_leg_ssrc(stream, leg), NULL, cname);
+        if (leg->out && !(group_goes_on && th_leg_merger(leg)))
+            announce(egress, leg->out->peer, th_leg_ssrc(stream, leg), NULL, cname);
     }
 }

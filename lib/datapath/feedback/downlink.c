@@ -97,14 +97,14 @@ void th_downlink_feedback(struct th_runtime *runtime, struct th_peer *peer,
     if (!log)
         return;
     /* Numbers that have left the log are past asking about. */
-    if ((uint16_t)(peer->twcc_next - downlink->next_number) > TH_SEND_LOG_PACKETS)
-        downlink->next_number = peer->twcc_next - TH_SEND_LOG_PACKETS;
+    if ((uint16_t)(peer->out->twcc_next - downlink->next_number) > TH_SEND_LOG_PACKETS)
+        downlink->next_number = peer->out->twcc_next - TH_SEND_LOG_PACKETS;
     struct th_twcc_status status;
     while (th_twcc_next(reader, &status)) {
         /* Skip numbers that were never sent, and those that earlier feedback has covered. */
         uint16_t len = th_send_log_len(log, status.seq);
         if (len == 0 || (uint16_t)(status.seq - downlink->next_number) >=
-                            (uint16_t)(peer->twcc_next - downlink->next_number))
+                            (uint16_t)(peer->out->twcc_next - downlink->next_number))
             continue;
         downlink->next_number = status.seq + 1;
         add_to_span(downlink, &status, len);
@@ -113,7 +113,7 @@ void th_downlink_feedback(struct th_runtime *runtime, struct th_peer *peer,
                               &(struct th_ack){.sent = th_send_log_time(log, status.seq, now),
                                                .arrival = status.arrival,
 
-                                               .size = (uint16_t)(peer->path.len + len),
+                                               .size = (uint16_t)(peer->out->path.len + len),
                                                .received = status.received});
     }
     if (now - downlink->since >= RATE_SPAN && downlink->received + downlink->lost > 0)

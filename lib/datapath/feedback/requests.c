@@ -92,7 +92,7 @@ void th_requests_take_keyframe(struct th_runtime *runtime, struct th_stream *str
     stream->keyframe_by_fir |= by_fir;
     note_request(leg, stream, runtime->now);
     /* Another relay asks for many subscribers, and has backed them off itself. */
-    if (leg->backoff <= FREE_REPEATS || leg->peer->is_relay) {
+    if (leg->backoff <= FREE_REPEATS || leg->out->peer->is_relay) {
         th_request_keyframe(runtime, stream);
         return;
     }

@@ -94,7 +94,7 @@ static __rte_noinline void offer(struct th_ingress *ingress, struct burst *burst
             return;
         }
         bool undeclared = !rtcp && !route->stream;
-        if (route->peer->tx_flags & TH_TX_CAPTURE && !undeclared)
+        if (route->peer->out->flags & TH_TX_CAPTURE && !undeclared)
             th_notify_capture(ingress->runtime, route->peer->id, arrival->frame, NULL);
         if (route->stream != arrival->stream)
             arrival->status = TH_NO_KEY;

@@ -8,10 +8,10 @@ bool th_leg_fec_add(const struct th_leg *leg, const uint8_t *header, size_t head
                     const uint8_t *payload, size_t payload_len)
 {
     struct th_fec_encoder *encoder = leg->extra->fec;
-    const struct th_layer *layer = &leg->peer->tx;
+    const struct th_layer *layer = leg->out->layer;
     uint8_t opened[TH_PACKET_ROOM];
     bool cryptex = false;
-    if (!leg->peer->is_double)
+    if (!leg->out->peer->is_double)
         th_seal_check(layer, header, header_len, layer->cryptex, &cryptex);
     if (cryptex) {
         memcpy(opened, header, header_len);
@@ -26,7 +26,7 @@ bool th_leg_fec_add(const struct th_leg *leg, const uint8_t *header, size_t head
 void th_leg_fec_send(struct th_egress *egress, const struct th_leg *leg, uint32_t timestamp)
 {
     const struct th_fec_spec *spec = &leg->extra->options->fec;
-    struct th_peer *peer = leg->peer;
+    struct th_peer *peer = leg->out->peer;
     uint64_t index = 0;
     bool claimed = th_sequence_claim(leg->extra->fec_mark, &peer->usage, &index);
     struct th_rtp_id id = {spec->ssrc, (uint16_t)index, spec->payload_type};

@@ -13,7 +13,7 @@ static void earn_credit(struct th_peer *peer, uint64_t now)
 {
     uint64_t by_time = (now - peer->nack_credit_time) / (TH_SECOND / CREDIT_PER_SECOND);
     uint64_t by_share =
-        (th_stat_read(&peer->tx_packets) - peer->nack_credit_packets) / CREDIT_SHARE;
+        (th_stat_read(&peer->out->packets) - peer->nack_credit_packets) / CREDIT_SHARE;
     peer->nack_credit_time += by_time * (TH_SECOND / CREDIT_PER_SECOND);
     peer->nack_credit_packets += by_share * CREDIT_SHARE;
     peer->nack_credit =
@@ -49,7 +49,7 @@ static size_t wrap(struct th_egress *egress, const struct th_leg *leg, uint8_t *
                    enum th_rtx_payload payload, uint8_t pt)
 {
     uint64_t index = 0;
-    if (!th_sequence_claim(leg->extra->rtx_mark, &leg->peer->usage, &index)) {
+    if (!th_sequence_claim(leg->extra->rtx_mark, &leg->out->peer->usage, &index)) {
         th_drop(egress->runtime, TH_DROP_KEY_EXHAUSTED);
         return 0;
     }
@@ -57,19 +57,19 @@ static size_t wrap(struct th_egress *egress, const struct th_leg *leg, uint8_t *
     size_t header_len = 0;
     enum th_status status = th_rtp_parse(rtp, len, &header_len);
     if (status == TH_OK)
-        status = th_rtx_wrap(rtp, leg->peer->path.max_payload, rtp, &len, header_len, payload, id);
+        status = th_rtx_wrap(rtp, leg->out->path.max_payload, rtp, &len, header_len, payload, id);
     if (status != TH_OK) {
         th_drop(egress->runtime, status == TH_TOO_BIG ? TH_DROP_TOO_BIG : TH_DROP_UNSEALABLE);
         return 0;
     }
     struct th_body body = {.payload = rtp + header_len, .len = len - header_len};
-    return th_compose_seal_now(egress, leg->peer, rtp, header_len, body, index);
+    return th_compose_seal_now(egress, leg->out->peer, rtp, header_len, body, index);
 }
 
 static size_t rebuild(struct th_egress *egress, const struct th_leg *leg,
                       struct retransmission *resent, uint8_t *rtp)
 {
-    struct th_peer *peer = leg->peer;
+    struct th_peer *peer = leg->out->peer;
     size_t header_len = resent->header.len;
     struct th_body body =
         th_compose(rtp, &resent->header, &resent->packet, leg, resent->index, &resent->copy);
@@ -98,7 +98,7 @@ static size_t rebuild(struct th_egress *egress, const struct th_leg *leg,
 void th_retransmit(struct th_egress *egress, struct th_history *history, struct th_stream *stream,
                    struct th_leg *leg, const struct th_rtcp *nack)
 {
-    struct th_peer *peer = leg->peer;
+    struct th_peer *peer = leg->out->peer;
     earn_credit(peer, egress->runtime->now);
     struct th_nack_reader reader = th_nack_seqs(nack);
     uint16_t seq = 0;
@@ -115,7 +115,7 @@ void th_retransmit(struct th_egress *egress, struct th_history *history, struct 
             continue;
         }
         if (peer->adaptation && !th_controller_may_repair(&peer->adaptation->controller,
-                                                          peer->path.len + resent.header.len +
+                                                          peer->out->path.len + resent.header.len +
                                                               resent.packet.payload_len,
                                                           egress->runtime->now)) {
             th_drop(egress->runtime, TH_DROP_REPAIR_BUDGET);

@@ -45,6 +45,6 @@ void th_leg_end(const struct th_stream *stream, struct th_leg *leg)
         selector->source = NULL;
     if (selector && selector->share.stream == stream) {
         th_share_unlist(&selector->share);
-        leg->peer->adaptation->shares_changed = true;
+        leg->out->adaptation->shares_changed = true;
     }
 }

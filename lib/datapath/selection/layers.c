@@ -213,7 +213,7 @@ void th_select_at_keyframe(struct th_stream *stream, uint64_t position)
         if (!leg->awaits_keyframe)
             continue;
         struct group group;
-        find_group(&group, stream, leg->peer);
+        find_group(&group, stream, leg->out->peer);
         hold_all_but(&group, NULL);
         th_leg_set_hold(stream, leg, leg->hold & ~TH_HOLD_LAYER, position);
         /* What was left of the old layer no longer counts. */

@@ -51,8 +51,8 @@ void th_select_for(struct th_runtime *runtime, struct th_stream *stream,
 void th_select_all(struct th_runtime *runtime, struct th_stream *stream)
 {
     for (uint32_t i = 0; i < stream->leg_count; i++) {
-        if (stream->legs[i].peer)
-            th_select_for(runtime, stream, stream->legs[i].peer);
+        if (stream->legs[i].out)
+            th_select_for(runtime, stream, stream->legs[i].out->peer);
     }
 }
 
@@ -95,8 +95,8 @@ void th_select_revive(struct th_runtime *runtime, struct th_stream *stream, uint
     for (uint32_t i = 0; i < stream->leg_count; i++) {
         struct th_leg *leg = &stream->legs[i];
         bool was_held = leg->hold;
-        if (leg->peer)
-            th_select_for(runtime, stream, leg->peer);
+        if (leg->out)
+            th_select_for(runtime, stream, leg->out->peer);
         /*
          * A leg that opens starts after the window's top, which is this packet. It may begin a
          * keyframe, so the leg is made to start with it.

@@ -3,8 +3,8 @@
 
 #include <stdalign.h>
 
+#include "datapath/tables/outbound.h"
 #include "datapath/tables/selector.h"
-#include "rtp/fec.h"
 
 /* Reasons why a subscriber is not sent a stream just now. */
 enum th_hold {
@@ -15,22 +15,9 @@ enum th_hold {
     TH_HOLD_NEW = 1 << 4, /* selection has not seen it yet */
 };
 
-/*
- * The state of a subscription that has options or a selector, which most do not. The legs of a
- * merged group share one.
- */
-struct th_leg_extra {
-    const struct th_subscription_options *options;
-    struct th_mark *rtx_mark;
-    struct th_mark *fec_mark;
-    struct th_fec_encoder *fec;
-    struct th_selector *selector;
-    bool fits_template; /* no option changes a packet that is sent for the first time */
-};
-
 struct th_leg {
-    alignas(64) struct th_peer *peer;
-    struct th_numbering numbering; /* not used if the leg is merged; see th_leg_numbering */
+    alignas(64) struct th_outbound *out; /* the subscriber's; NULL if the leg was removed */
+    struct th_numbering numbering;       /* not used if the leg is merged; see th_leg_numbering */
     struct th_leg_extra *extra;
     uint32_t serial;
     uint8_t hold;

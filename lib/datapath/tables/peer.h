@@ -1,10 +1,9 @@
 /* A peer as its worker holds it: its keys, its address, and what is known of its path. */
 #pragma once
 
-#include "datapath/tables/adaptation.h"
 #include "datapath/tables/numbering.h"
+#include "datapath/tables/outbound.h"
 #include "datapath/tables/rtcp_window.h"
-#include "datapath/tables/send_log.h"
 #include "net/frame.h"
 #include "rtp/twcc.h"
 #include "srtp/layer.h"
@@ -59,16 +58,6 @@ struct th_old_key {
     STAILQ_ENTRY(th_old_key) link; /* the control core's */
 };
 
-/* Each of these keeps a peer from the fan-out's header template. */
-enum th_peer_tx {
-    TH_TX_NO_ADDRESS = 1 << 0,
-    TH_TX_NO_MAC = 1 << 1,
-    TH_TX_CAPTURE = 1 << 2,
-    TH_TX_EKT = 1 << 3,
-    TH_TX_NOT_GCM_ONLY = 1 << 4, /* it has AES-CM, header privacy or an MKI */
-    TH_TX_ADAPTIVE = 1 << 5,
-};
-
 /* What the peer's reports say of the path to it. */
 struct th_downlink {
     uint32_t rtt; /* microseconds; 0 while unknown */
@@ -91,22 +80,7 @@ struct th_downlink {
 };
 
 struct th_peer {
-    /*
-     * The order is for the cache: first what sending needs, then what receiving needs, then the
-     * rest.
-     */
-    th_stat tx_packets;
-    th_stat tx_bytes;
-    /* Peers that declared the same extensions share one map. NULL if it declared none. */
-    const struct th_extmap *extmap;
-    struct th_send_log *send_log;     /* if it subscribes, and takes transport-wide numbers */
-    struct th_adaptation *adaptation; /* if it is adaptive */
-    uint16_t twcc_next;
-    uint8_t tx_flags;
-    struct th_known_ids ids;
-    struct th_path path;
-    struct th_layer tx;
-
+    /* The order is for the cache: first what receiving needs, then the rest. */
     th_stat rx_packets;
     th_stat rx_bytes;
     struct th_address address;
@@ -122,6 +96,12 @@ struct th_peer {
     struct th_old_key *old_key;
     struct th_layer rx;
 
+    struct th_outbound *out; /* it moves while its room is small and grows */
+    /* Peers that declared the same extensions share one map. NULL if it declared none. */
+    const struct th_extmap *extmap;
+    struct th_send_log *send_log;     /* if it subscribes, and takes transport-wide numbers */
+    struct th_adaptation *adaptation; /* if it is adaptive */
+    struct th_known_ids ids;
     uint64_t id;
     uint32_t serial; /* rises with each peer of the room; lists of legs are sorted by it */
     uint32_t relay_ssrc;
@@ -163,5 +143,5 @@ static inline void th_peer_wake(struct th_runtime *runtime, struct th_peer *peer
 /* Call it when the peer's capture or `rx_exhausted` has changed. A burst's open checks neither. */
 static inline void th_peer_review_batching(struct th_peer *peer)
 {
-    peer->rx_unbatched = peer->rx_exhausted || peer->tx_flags & TH_TX_CAPTURE;
+    peer->rx_unbatched = peer->rx_exhausted || peer->out->flags & TH_TX_CAPTURE;
 }

@@ -141,7 +141,8 @@ static inline struct th_leg *th_leg_find(const struct th_stream *stream,
                                          const struct th_peer *subscriber)
 {
     uint32_t place = th_leg_place(stream, subscriber->serial);
-    bool found = place < stream->leg_count && stream->legs[place].peer == subscriber;
+    bool found = place < stream->leg_count && stream->legs[place].out &&
+                 stream->legs[place].serial == subscriber->serial;
     return found ? &stream->legs[place] : NULL;
 }
 
@@ -158,7 +159,7 @@ static inline uint32_t th_leg_ssrc(const struct th_stream *stream, const struct 
  */
 static inline bool th_leg_reads_descriptors(const struct th_leg *leg)
 {
-    return leg->peer->adaptation || th_leg_merger(leg);
+    return leg->out->adaptation || th_leg_merger(leg);
 }
 
 /* Has the publisher asked for a keyframe: now, or as soon as the last request allows. */

@@ -9,6 +9,7 @@
 #include "datapath/selection/hold.h"
 #include "datapath/selection/select.h"
 #include "datapath/selection/speakers.h"
+#include "datapath/worker/outbound.h"
 #include "datapath/worker/peer_timer.h"
 
 #define UNPLACED (TH_TX_NO_ADDRESS | TH_TX_NO_MAC)
@@ -17,16 +18,16 @@ void th_peer_place(struct th_worker *worker, struct th_peer *peer,
                    const struct th_destination *destination)
 {
     peer->address = destination->address;
-    peer->path = destination->path;
-    peer->tx_flags = (uint8_t)((peer->tx_flags & ~UNPLACED) | destination->tx_flags);
+    peer->out->path = destination->path;
+    peer->out->flags = (uint8_t)((peer->out->flags & ~UNPLACED) | destination->tx_flags);
     if (destination->tx_flags != TH_TX_NO_MAC)
         th_transmit_release(&worker->egress, peer);
 }
 
 void th_peer_set_capture(struct th_peer *peer, bool on)
 {
-    peer->tx_flags =
-        (uint8_t)(on ? peer->tx_flags | TH_TX_CAPTURE : peer->tx_flags & ~TH_TX_CAPTURE);
+    peer->out->flags =
+        (uint8_t)(on ? peer->out->flags | TH_TX_CAPTURE : peer->out->flags & ~TH_TX_CAPTURE);
     th_peer_review_batching(peer);
 }
 
@@ -72,19 +73,14 @@ static void set_up_peer(struct th_worker *worker, struct th_peer *peer,
     peer->timer.context = &worker->egress;
     if (update->rx_total)
         rekey_rx(worker, peer, update);
+    th_layer_set_privacy(&peer->rx, update->cryptex, &update->encrypted_ids);
+    th_layer_set_mki(&peer->rx, update->rx_mki.bytes, update->rx_mki.len);
     if (update->usage.total) {
-        peer->tx = update->tx;
         peer->usage = update->usage;
         peer->tx_limit_notified = false;
     }
-    th_layer_set_privacy(&peer->rx, update->cryptex, &update->encrypted_ids);
-    th_layer_set_privacy(&peer->tx, update->cryptex, &update->encrypted_ids);
-    th_layer_set_mki(&peer->rx, update->rx_mki.bytes, update->rx_mki.len);
-    th_layer_set_mki(&peer->tx, update->tx_mki.bytes, update->tx_mki.len);
+    th_outbound_set_up(peer->out, update);
     peer->ekt = update->ekt;
-    peer->tx_flags = (uint8_t)((peer->tx_flags & TH_TX_CAPTURE) | (update->ekt ? TH_TX_EKT : 0) |
-                               (peer->tx.gcm_only ? 0 : TH_TX_NOT_GCM_ONLY) |
-                               (update->adaptation ? TH_TX_ADAPTIVE : 0));
     peer->roaming = update->roaming;
     peer->is_relay = update->is_relay;
     peer->max_layer = update->max_layer;
@@ -103,7 +99,7 @@ static void set_up_peer(struct th_worker *worker, struct th_peer *peer,
 static void tear_down_peer(struct th_worker *worker, struct th_peer *peer)
 {
     peer->stream_count = 0;
-    peer->tx_flags |= TH_TX_NO_ADDRESS;
+    peer->out->flags |= TH_TX_NO_ADDRESS;
     th_transmit_release(&worker->egress, peer);
     th_peer_drop_old_key(peer);
     th_deferred_abandon(&worker->ingress, peer);
@@ -129,7 +125,7 @@ static void edit_stream(const struct th_stream_edit *edit, bool extensions_chang
                                stream->setup.spec->kind != edit->setup.spec->kind);
     for (uint32_t i = 0; (removing || changed) && i < stream->leg_count; i++) {
         struct th_leg *leg = &stream->legs[i];
-        if (leg->peer && removing)
+        if (leg->out && removing)
             th_leg_end(stream, leg);
         note_change(stream, leg);
     }
@@ -158,7 +154,7 @@ static void move_legs(struct th_stream *stream, struct th_leg *legs, uint32_t ro
 {
     uint32_t count = 0;
     for (uint32_t i = 0; i < stream->leg_count; i++) {
-        if (stream->legs[i].peer)
+        if (stream->legs[i].out)
             legs[count++] = stream->legs[i];
     }
     stream->legs = legs;
@@ -171,13 +167,14 @@ static struct th_leg *insert_leg(struct th_stream *stream, struct th_peer *subsc
 {
     uint32_t place = th_leg_place(stream, subscriber->serial);
     struct th_leg *leg = &stream->legs[place];
-    if (place < stream->leg_count && !leg->peer) {
+    if (place < stream->leg_count && !leg->out) {
         stream->leg_holes--;
     } else {
         memmove(leg + 1, leg, (stream->leg_count - place) * sizeof(*leg));
         stream->leg_count++;
     }
-    *leg = (struct th_leg){.peer = subscriber, .serial = subscriber->serial, .hold = TH_HOLD_NEW};
+    *leg =
+        (struct th_leg){.out = subscriber->out, .serial = subscriber->serial, .hold = TH_HOLD_NEW};
     return leg;
 }
 
@@ -191,10 +188,12 @@ static void set_extra(const struct th_stream *stream, struct th_leg *leg,
         selector->filter.current = selector->filter.wanted = TH_WHOLE_STREAM;
         selector->started = !leg->hold && stream->heard;
     }
-    leg->extra = extra;
+    if (selector && extra != &selector->extra)
+        selector->extra = *extra;
+    leg->extra = selector ? &selector->extra : extra;
     if (extra)
-        extra->fits_template = !selector && !extra->fec && !th_leg_mid(leg) &&
-                               extra->options->payload_types.count == 0;
+        leg->extra->fits_template = !selector && !extra->fec && !th_leg_mid(leg) &&
+                                    extra->options->payload_types.count == 0;
 }
 
 static void set_numbering(const struct th_leg_edit *edit, struct th_leg *leg)
@@ -264,8 +263,8 @@ static void flush_pacers(struct th_worker *worker, const struct th_update *updat
     for (size_t i = 0; i < update->stream_edit_count && worker->egress.paced->in_use; i++) {
         const struct th_stream *stream = update->stream_edits[i].stream;
         for (uint32_t j = 0; j < stream->leg_count; j++) {
-            if (stream->legs[j].peer)
-                th_pacer_flush(&worker->egress, &worker->history, stream->legs[j].peer);
+            if (stream->legs[j].out)
+                th_pacer_flush(&worker->egress, &worker->history, stream->legs[j].out->peer);
         }
     }
 }
@@ -275,6 +274,8 @@ void th_update_apply(struct th_worker *worker, void *argument)
     const struct th_update *update = argument;
     struct th_peer *peer = update->peer;
     bool extensions_changed = peer->extmap != update->extmap;
+    if (update->out)
+        th_outbound_add(&worker->egress, update);
     flush_pacers(worker, update);
     set_adaptation(worker, peer, update);
     if (update->removing)

@@ -8,6 +8,8 @@ foreach name, folder : {'numbering': 'tables', 'timer': 'runtime', 'route': 'tab
     dependencies: unit), suite: 'unit')
 endforeach
 
+test('heap', executable('test_heap', 'test_heap.c', dependencies: [unit, relay]), suite: 'unit')
+
 stage_sources = files('hop.c', 'party.c', 'stage.c', 'wire.c', '../registry/scratch.c')
 stage = static_library('stage', stage_sources,
   dependencies: [unit.partial_dependency(includes: true), relay, libsrtp])
@@ -15,6 +17,7 @@ stage = static_library('stage', stage_sources,
 staged = {
   'faults': [],
   'flood': [],
+  'layout': [],
   'lifetime': [],
   'threads': [],
   'amplification': [],

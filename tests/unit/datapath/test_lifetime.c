@@ -2,6 +2,8 @@
 #include <malloc.h>
 #include <sanitizer/asan_interface.h>
 
+#include "control/registry/names.h"
+#include "control/tables/context.h"
 #include "control/tables/control_peer.h"
 #include "datapath/ingress/rx_key.h"
 #include "party.h"
@@ -135,10 +137,11 @@ static void test_retired_keys_are_wiped(void)
     open_stage();
     struct party *party = subscriber("room");
     const struct th_peer *peer = party_peer(party);
-    struct th_layer layers[] = {peer->rx, peer->tx};
+    struct th_layer layers[] = {peer->rx, *peer->out->layer};
     party->rx = key_new(party->rx.suite);
     subscribe_with_new_tx_key(party);
-    CU_ASSERT(!holds(peer, sizeof(*peer), &layers[0]) && !holds(peer, sizeof(*peer), &layers[1]));
+    CU_ASSERT(!holds(peer, sizeof(*peer), &layers[0]));
+    CU_ASSERT(!holds(peer->out->layer, sizeof(struct th_layer), &layers[1]));
 
     const struct th_old_key *old = peer->old_key;
     stage_advance(TH_KEY_OVERLAP - TH_MS);
@@ -146,19 +149,24 @@ static void test_retired_keys_are_wiped(void)
     stage_advance(2 * TH_MS);
     CU_ASSERT(!holds(old, sizeof(*old), &layers[0]));
 
-    /* A peer's memory stays in its slab. */
+    /* What is freed stays mapped, in the heap or in the sanitizer's quarantine. */
+    const struct th_layer *moved = peer->out->layer;
     layers[0] = peer->rx;
-    layers[1] = peer->tx;
+    layers[1] = *moved;
+    subscriber("room");
+    const struct th_layer *tx = peer->out->layer;
+    ASAN_UNPOISON_MEMORY_REGION(moved, sizeof(*moved));
+    CU_ASSERT(holds(tx, sizeof(*tx), &layers[1]) && !holds(moved, sizeof(*moved), &layers[1]));
     party_leave(party);
     ASAN_UNPOISON_MEMORY_REGION(peer, sizeof(*peer));
-    CU_ASSERT(!holds(peer, sizeof(*peer), &layers[0]) && !holds(peer, sizeof(*peer), &layers[1]));
+    CU_ASSERT(!holds(peer, sizeof(*peer), &layers[0]) && !holds(tx, sizeof(*tx), &layers[1]));
     stage_close();
 }
 
 static size_t heap_in_use(void)
 {
     struct mallinfo2 heap = mallinfo2();
-    return heap.uordblks + heap.hblkhd;
+    return heap.uordblks + heap.hblkhd + stage.registry->tables->heap.used;
 }
 
 static void test_a_peer_that_left_costs_only_the_fingerprints_of_its_keys(void)
