@@ -32,17 +32,34 @@
 #define REPORT_PERCENT 140
 #define NEAR_REPORT_PERCENT 115
 
-void th_controller_sent(struct th_controller *controller, enum th_traffic traffic, size_t size,
-                        uint64_t now)
+/* It comes before whatever reads the bytes that were sent, or moves the timeline on. */
+static void enter_sums(struct th_controller *controller)
 {
+    uint32_t *summed = controller->sending.summed;
+    for (int traffic = 0; traffic <= TH_TRAFFIC_VIDEO; traffic++) {
+        controller->spending.bytes[traffic] += summed[traffic];
+        th_timeline_sent(&controller->timeline, summed[traffic]);
+        summed[traffic] = 0;
+    }
+}
+
+/* It follows whatever moves the timeline on, or may start or end a probe. */
+static void resume_sums(struct th_controller *controller)
+{
+    controller->sending.sum_until = controller->prober.state == TH_PROBE_SENDING
+                                        ? 0
+                                        : (uint64_t)(controller->timeline.newest + 1) * TH_SLOT;
+}
+
+void th_controller_enter(struct th_controller *controller, enum th_traffic traffic, size_t size,
+                         uint64_t now)
+{
+    enter_sums(controller);
     controller->spending.bytes[traffic] += size;
-    th_timeline_sent(&controller->timeline, size, now);
+    th_timeline_advance(&controller->timeline, now);
+    th_timeline_sent(&controller->timeline, size);
     th_prober_sent(&controller->prober, size, traffic == TH_TRAFFIC_PROBE, now);
-    /* Padding fills the gaps that video leaves, and must not hold it back. */
-    if (traffic != TH_TRAFFIC_PROBE)
-        th_pacer_sent(&controller->pacer, size, traffic == TH_TRAFFIC_REPAIR, now);
-    if ((traffic == TH_TRAFFIC_VIDEO || traffic == TH_TRAFFIC_PROBE) && !controller->unanswered++)
-        controller->unanswered_since = now;
+    resume_sums(controller);
 }
 
 /* Whether the last feedback that counted was transport-wide. */
@@ -76,6 +93,7 @@ static void steer_probe(struct th_controller *controller, uint64_t now)
 {
     th_prober_steer(&controller->prober, &controller->estimator, &controller->timeline,
                     feedback_lag(controller), probe_ceiling(controller, now), now);
+    resume_sums(controller);
 }
 
 /* What stood before a feedback message. */
@@ -93,9 +111,10 @@ static struct before begin_feedback(struct th_controller *controller, uint64_t n
                             controller->prober.state != TH_PROBE_IDLE,
                             th_estimator_is_shared(&controller->estimator)};
     estimate->rate = estimate->rate ?: FIRST_RATE;
+    enter_sums(controller);
     th_timeline_advance(&controller->timeline, now);
     controller->heard_at = now;
-    controller->unanswered = 0;
+    controller->sending.unanswered = 0;
     controller->retried = false;
     return before;
 }
@@ -224,7 +243,7 @@ static void heed_silence(struct th_controller *controller, uint64_t now)
     if (!controller->paused_at) {
         if (!uses_acks(controller) && !controller->fallback.remb)
             patience = th_most(patience, REPORT_INTERVAL_MAX);
-        if (controller->unanswered >= SILENCE_PACKETS &&
+        if (controller->sending.unanswered >= SILENCE_PACKETS &&
             now >= controller->unanswered_since + patience) {
             th_estimate_congest(estimate, th_least(estimate->rate, controller->usage) / 2, now);
             controller->unanswered_since = now - patience + SILENCE_STEP;
@@ -235,7 +254,7 @@ static void heed_silence(struct th_controller *controller, uint64_t now)
     /* A peer that is sent nothing has nothing to report, so no feedback will end the congestion. */
     estimate->congested = false;
     controller->estimator.queue.busy_since = 0;
-    controller->unanswered = 0;
+    controller->sending.unanswered = 0;
     /* Nor does it report on padding, so only video can show whether there is room again. */
     if (!uses_acks(controller) && !controller->retried) {
         controller->retried = true;
@@ -282,6 +301,7 @@ uint64_t th_controller_allocate(struct th_controller *controller, struct th_ladd
     struct th_estimator *estimator = &controller->estimator;
     if (!controller->started_at && count)
         controller->started_at = now;
+    enter_sums(controller);
     th_spending_measure(&controller->spending, now);
     heed_silence(controller, now);
 
@@ -296,22 +316,16 @@ uint64_t th_controller_allocate(struct th_controller *controller, struct th_ladd
     struct th_window latest =
         th_timeline_window(&controller->timeline, controller->timeline.acked - MESSAGE_SLOTS,
                            controller->timeline.acked);
-    th_pacer_set(&controller->pacer, &estimator->estimate, controller->usage,
+    th_pacer_set(&controller->sending.pacer, &estimator->estimate, controller->usage,
                  th_window_loses(&latest, OVERFLOW_PACKETS, OVERFLOW_PERCENT), now);
     plan_probe(controller, &allocation, turn, now);
     /* A probe that only reports can end goes on for too long to make others wait. */
     return controller->prober.state != TH_PROBE_IDLE && uses_acks(controller) ? now + TURN_TIME : 0;
 }
 
-uint64_t th_controller_send_time(const struct th_controller *controller, size_t queued,
-                                 uint64_t now)
-{
-    return th_pacer_send_time(&controller->pacer, queued, now);
-}
-
 bool th_controller_may_repair(const struct th_controller *controller, size_t size, uint64_t now)
 {
-    return th_pacer_may_repair(&controller->pacer, size, now);
+    return th_pacer_may_repair(&controller->sending.pacer, size, now);
 }
 
 uint64_t th_controller_probe_time(const struct th_controller *controller)

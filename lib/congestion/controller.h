@@ -10,12 +10,20 @@
 #include "congestion/pacer.h"
 #include "congestion/prober.h"
 
-/* Valid when zeroed. What each packet touches comes first. */
-struct th_controller {
+/* All that an ordinary packet of audio or video reads or writes. */
+struct th_sending {
     struct th_pacer pacer;
-    uint64_t unanswered_since; /* the first video or probe since the last feedback */
-    uint32_t unanswered;       /* how many there were */
-    uint32_t lag;              /* from sending a packet to its transport-wide feedback */
+    /* Until then such packets are only added up: the slot lasts, and no probe is sending. */
+    uint64_t sum_until;
+    uint32_t
+        summed[TH_TRAFFIC_VIDEO + 1]; /* bytes that `spending` and `timeline` have yet to get */
+    uint32_t unanswered;              /* videos and probes since the last feedback */
+};
+
+/* Valid when zeroed. */
+struct th_controller {
+    struct th_sending sending;
+    uint64_t unanswered_since; /* when the first of those left */
     struct th_spending spending;
     struct th_prober prober;
     struct th_timeline timeline;
@@ -29,14 +37,31 @@ struct th_controller {
     uint64_t paused_at; /* since when no video is sent, or 0 */
     uint64_t allocation_time;
     uint32_t usage; /* the rate of the chosen steps, with audio and repairs */
+    uint32_t lag;   /* from sending a packet to its transport-wide feedback */
 
     bool has_acks; /* in the message that is being read */
     bool retried;  /* video has gone unanswered, or been sent on trial, since the last feedback */
 };
 
+/* The part of th_controller_sent for a packet that cannot be added up with others. */
+void th_controller_enter(struct th_controller *controller, enum th_traffic traffic, size_t size,
+                         uint64_t now);
+
 /* For every packet that leaves for the peer. */
-void th_controller_sent(struct th_controller *controller, enum th_traffic traffic, size_t size,
-                        uint64_t now);
+static inline void th_controller_sent(struct th_controller *controller, enum th_traffic traffic,
+                                      size_t size, uint64_t now)
+{
+    struct th_sending *sending = &controller->sending;
+    if (__builtin_expect(traffic <= TH_TRAFFIC_VIDEO && now < sending->sum_until, 1))
+        sending->summed[traffic] += size;
+    else
+        th_controller_enter(controller, traffic, size, now);
+    /* Padding fills the gaps that video leaves, and must not hold it back. */
+    if (traffic != TH_TRAFFIC_PROBE)
+        th_pacer_sent(&sending->pacer, size, traffic == TH_TRAFFIC_REPAIR, now);
+    if ((traffic == TH_TRAFFIC_VIDEO || traffic == TH_TRAFFIC_PROBE) && !sending->unanswered++)
+        controller->unanswered_since = now;
+}
 
 /* The first takes each packet of one feedback message, and the second follows the last. */
 void th_controller_ack(struct th_controller *controller, const struct th_ack *ack);
@@ -59,8 +84,12 @@ uint64_t th_controller_allocate(struct th_controller *controller, struct th_ladd
                                 size_t count, uint64_t turn, uint64_t now);
 
 /* When the next video packet may leave, with `queued` bytes waiting. `now` or earlier: at once. */
-uint64_t th_controller_send_time(const struct th_controller *controller, size_t queued,
-                                 uint64_t now);
+static inline uint64_t th_controller_send_time(const struct th_controller *controller,
+                                               size_t queued, uint64_t now)
+{
+    return th_pacer_send_time(&controller->sending.pacer, queued, now);
+}
+
 bool th_controller_may_repair(const struct th_controller *controller, size_t size, uint64_t now);
 /* When the next padding packet is due, or UINT64_MAX. Each packet and allocation may move that. */
 uint64_t th_controller_probe_time(const struct th_controller *controller);

@@ -3,10 +3,6 @@
 /* On a path whose limit is known, a burst waits here, where audio can pass it. */
 #define LIMITED_PERCENT 104
 #define UNLIMITED_PERCENT 250
-/* This much leaves at once, which is an ordinary frame of a video that fits. */
-#define BURST_TIME TH_MSEC(40)
-/* With more than this waiting, packets leave as fast as they come. */
-#define WAIT_MAX TH_MSEC(250)
 
 /* FEC for blocks of two takes a third of the rate, and must leave some for retransmission. */
 #define REPAIR_PERCENT 40
@@ -32,13 +28,6 @@ void th_pacer_set(struct th_pacer *pacer, const struct th_estimate *estimate, in
     pacer->repair_byte_time = byte_time(
         th_percent(th_clamp(usage, rate / 4, estimate->rate),
                    estimate->congested || overflows ? CONGESTED_REPAIR_PERCENT : REPAIR_PERCENT));
-}
-
-uint64_t th_pacer_send_time(const struct th_pacer *pacer, size_t queued, uint64_t now)
-{
-    if (pacer->paid_until <= now + BURST_TIME || queued * pacer->byte_time >> 16 > WAIT_MAX)
-        return now;
-    return pacer->paid_until - BURST_TIME;
 }
 
 bool th_pacer_may_repair(const struct th_pacer *pacer, size_t size, uint64_t now)

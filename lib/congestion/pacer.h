@@ -34,5 +34,17 @@ static inline void th_pacer_sent(struct th_pacer *pacer, size_t size, bool repai
                                            TH_REPAIR_DEBT_MAX, now);
 }
 
-uint64_t th_pacer_send_time(const struct th_pacer *pacer, size_t queued, uint64_t now);
+/* This much leaves at once, which is an ordinary frame of a video that fits. */
+#define TH_PACER_BURST_TIME TH_MSEC(40)
+/* With more than this waiting, packets leave as fast as they come. */
+#define TH_PACER_WAIT_MAX TH_MSEC(250)
+
+static inline uint64_t th_pacer_send_time(const struct th_pacer *pacer, size_t queued, uint64_t now)
+{
+    if (pacer->paid_until <= now + TH_PACER_BURST_TIME ||
+        queued * pacer->byte_time >> 16 > TH_PACER_WAIT_MAX)
+        return now;
+    return pacer->paid_until - TH_PACER_BURST_TIME;
+}
+
 bool th_pacer_may_repair(const struct th_pacer *pacer, size_t size, uint64_t now);

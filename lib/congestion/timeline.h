@@ -55,10 +55,9 @@ struct th_window {
 
 void th_timeline_advance(struct th_timeline *timeline, uint64_t now);
 
-static inline void th_timeline_sent(struct th_timeline *timeline, size_t size, uint64_t now)
+/* Counts bytes in the newest slot. */
+static inline void th_timeline_sent(struct th_timeline *timeline, size_t size)
 {
-    if (now >= (uint64_t)(timeline->newest + 1) * TH_SLOT)
-        th_timeline_advance(timeline, now);
     timeline->slots[(uint64_t)timeline->newest % TH_SLOTS].bytes += size;
 }
 

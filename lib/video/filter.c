@@ -1,10 +1,5 @@
 #include "video/filter.h"
 
-static bool is_needed(struct th_decode_target target, const struct th_frame_info *info)
-{
-    return info->temporal <= target.temporal && (info->needed_by >> target.spatial & 1);
-}
-
 /* Moves to the highest frame rate in `spatial`, from `lowest` up, that this frame leads into. */
 static bool switch_into(struct th_layer_filter *filter, const struct th_frame_info *info,
                         uint8_t spatial, int lowest)
@@ -26,7 +21,7 @@ static void move(struct th_layer_filter *filter, const struct th_frame_info *inf
     if (current->spatial >= info->top_spatial && wanted.spatial >= info->top_spatial)
         current->spatial = wanted.spatial;
     /* A switch point holds only for a receiver that decodes its frame. */
-    bool decodes = is_needed(*current, info);
+    bool decodes = th_decode_target_needs(*current, info);
     if (decodes && info->switches_spatial && current->spatial != wanted.spatial &&
         switch_into(filter, info, wanted.spatial, info->temporal))
         return;
@@ -39,16 +34,14 @@ static void move(struct th_layer_filter *filter, const struct th_frame_info *inf
         current->temporal++;
 }
 
-bool th_layer_filter_passes(struct th_layer_filter *filter, const struct th_frame_info *info,
+bool th_layer_filter_review(struct th_layer_filter *filter, const struct th_frame_info *info,
                             bool in_order, bool starts_picture)
 {
-    if (!info->known)
-        return true;
     struct th_decode_target *current = &filter->current;
     if (info->keyframe)
         filter->abandoned = 0;
     if (!in_order)
-        return is_needed(*current, info);
+        return th_decode_target_needs(*current, info);
 
     /* A K-SVC sender has stopped the receiver's layer, and those below lack their references. */
     if (filter->abandoned >> info->top_spatial & 1) {
@@ -63,7 +56,7 @@ bool th_layer_filter_passes(struct th_layer_filter *filter, const struct th_fram
     else if (info->start)
         move(filter, info);
 
-    if (is_needed(*current, info))
+    if (th_decode_target_needs(*current, info))
         return true;
     if (info->temporal == 0 && info->spatial < current->spatial)
         filter->abandoned |= 1u << info->spatial;

@@ -9,6 +9,16 @@ struct th_layer_filter {
     uint8_t abandoned; /* a bit for each lower spatial layer that was left out since the keyframe */
 };
 
+static inline bool th_decode_target_needs(struct th_decode_target target,
+                                          const struct th_frame_info *info)
+{
+    return info->temporal <= target.temporal && (info->needed_by >> target.spatial & 1);
+}
+
+/* The part of th_layer_filter_passes for a known packet that may change the filter. */
+bool th_layer_filter_review(struct th_layer_filter *filter, const struct th_frame_info *info,
+                            bool in_order, bool starts_picture);
+
 /*
  * Whether the packet is sent. `starts_picture` is set for the first packet of a picture, if it has
  * come in order, and `in_order` if no later packet has come before it. A packet that is not `known`
@@ -17,8 +27,15 @@ struct th_layer_filter {
  * While `current.spatial` is not `wanted.spatial`, the move may need a keyframe. The two also come
  * apart when a K-SVC sender stops the layer that served a higher `wanted`.
  */
-bool th_layer_filter_passes(struct th_layer_filter *filter, const struct th_frame_info *info,
-                            bool in_order, bool starts_picture);
+static inline bool th_layer_filter_passes(struct th_layer_filter *filter,
+                                          const struct th_frame_info *info, bool in_order,
+                                          bool starts_picture)
+{
+    bool at_rest = filter->current.spatial == filter->wanted.spatial &&
+                   filter->current.temporal == filter->wanted.temporal && !filter->abandoned;
+    return !info->known || (at_rest && th_decode_target_needs(filter->current, info)) ||
+           th_layer_filter_review(filter, info, in_order, starts_picture);
+}
 
 /* Whether a packet that passed ends its picture for this receiver, and so needs the marker. */
 static inline bool th_layer_filter_ends_picture(const struct th_layer_filter *filter,
