@@ -5,6 +5,28 @@
 #include <stdlib.h>
 #include <time.h>
 
+struct result slice_rates(const struct slice *slice)
+{
+    return (struct result){.pps = 1e9 * (double)slice->packets / (double)slice->ns,
+                           .gbps = 8 * (double)slice->bytes / (double)slice->ns};
+}
+
+struct result engine_measure(struct engine *engine, uint64_t ns)
+{
+    if (engine->measure)
+        return engine->measure(engine, ns);
+    /* The other engines have evicted this one from the caches, so it warms up before it counts. */
+    uint64_t warmed = 0;
+    do {
+        struct slice slice = {0};
+        engine->run(engine, ns / 4, &slice);
+        warmed += slice.packets;
+    } while (warmed < 2 * engine->legs);
+    struct slice slice = {0};
+    engine->run(engine, ns, &slice);
+    return slice_rates(&slice);
+}
+
 void die(const char *format, ...)
 {
     va_list arguments;

@@ -3,12 +3,12 @@
 #include "engine.h"
 #include "reference.h"
 
-size_t frame_next(struct traffic *traffic, const struct th_local *relay, uint8_t *out,
-                  unsigned *peer)
+size_t frame_next(struct traffic *traffic, const struct th_local *relay, uint8_t *out)
 {
-    size_t len = traffic_next(traffic, out + FRAME_HEADERS_LEN, peer);
+    unsigned peer = 0;
+    size_t len = traffic_next(traffic, out + FRAME_HEADERS_LEN, &peer);
     struct th_local sender = {.mac = {2}, .mtu = relay->mtu};
-    sender.address[TH_IPV4] = peer_address(*peer);
+    sender.address[TH_IPV4] = peer_address(peer);
     struct th_path path;
     th_path_init(&path, &sender, &relay->address[TH_IPV4], relay->mac);
     th_path_write(&path, out, len);

@@ -19,8 +19,7 @@ static inline bool frame_is_rtp(const uint8_t *frame)
 }
 
 /* Writes the traffic's next datagram as a frame to `relay`, and returns the frame's length. */
-size_t frame_next(struct traffic *traffic, const struct th_local *relay, uint8_t *out,
-                  unsigned *peer);
+size_t frame_next(struct traffic *traffic, const struct th_local *relay, uint8_t *out);
 
 /* Ends the program if the relay should not have sent this. Returns whether it was media. */
 bool frame_check(const struct workload *workload, struct frame *frame, bool has_udp_checksum);

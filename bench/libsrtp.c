@@ -8,6 +8,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "cpus.h"
 #include "engine.h"
 #include "reference.h"
 #include "srtp/ohb.h"
@@ -128,7 +129,7 @@ static void run(struct engine *engine, uint64_t ns, struct slice *slice)
         run_burst((struct baseline *)engine, slice);
 }
 
-struct engine *libsrtp_engine_new(const struct workload *workload)
+static struct engine *in_memory(const struct workload *workload)
 {
     struct libsrtp_state *state = allocate(sizeof(*state));
     state->workload = *workload;
@@ -170,7 +171,7 @@ static int loopback_socket(struct sockaddr_in *address)
     return fd;
 }
 
-struct engine *libsrtp_engine_with_sockets(struct engine *base)
+static struct engine *with_sockets(struct engine *base)
 {
     struct baseline *baseline = allocate(sizeof(*baseline));
     baseline->engine = (struct engine){.run = run};
@@ -181,4 +182,14 @@ struct engine *libsrtp_engine_with_sockets(struct engine *base)
     if (connect(baseline->peers, (struct sockaddr *)&relay_address, sizeof(relay_address)) != 0)
         die("connect on loopback: %s", strerror(errno));
     return &baseline->engine;
+}
+
+unsigned libsrtp_engines_new(struct engine **engines, const struct workload *workload,
+                             const char *crypto)
+{
+    (void)crypto;
+    cpus_pin(0);
+    engines[0] = in_memory(workload);
+    engines[1] = with_sockets(engines[0]);
+    return 2;
 }

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "engine.h"
+#include "cpus.h"
 #include "nic.h"
 #include "results.h"
 
@@ -11,13 +11,8 @@
 #define SLICE_NS 15000000
 #define QUICK_SLICE_NS 10000000
 
-/* An engine, and its result in each round. */
-struct series {
-    struct engine *engine;
-    struct result rounds[ROUNDS];
-};
-
-static struct series all_series[WORKLOADS_MAX][ENGINE_KINDS];
+static struct engine *engines[WORKLOADS_MAX][ENGINE_KINDS];
+static struct result rounds[WORKLOADS_MAX][ENGINE_KINDS][ROUNDS];
 
 /* On a terminal this rewrites one line. Elsewhere it prints only the milestones, a line each. */
 static void progress(bool milestone, const char *text, const char *detail)
@@ -28,35 +23,67 @@ static void progress(bool milestone, const char *text, const char *detail)
         fprintf(stderr, "%s%s\n", text, detail);
 }
 
-static void set_up(const struct options *options, const struct workload *workload,
-                   struct series *row)
+/* NSS gets slower with every key that a process holds, so each workload's libsrtp has its own. */
+static void fork_engines(const struct options *options, unsigned i)
 {
-    progress(true, "Setting up ", workload->name);
-    row[ENGINE_TWINHOP].engine = relay_engine_new(workload, options->crypto);
-    if (options->engines[ENGINE_SOFTWARE_CHECKSUMS])
-        row[ENGINE_SOFTWARE_CHECKSUMS].engine =
-            relay_engine_with_checksums(row[ENGINE_TWINHOP].engine);
-    if (options->engines[ENGINE_IPSEC_MB])
-        row[ENGINE_IPSEC_MB].engine = relay_engine_new(workload, "ipsec-mb");
-    if (options->engines[ENGINE_VAES])
-        row[ENGINE_VAES].engine = relay_engine_new(workload, "vaes");
-    if (options->engines[ENGINE_FLOOR])
-        row[ENGINE_FLOOR].engine = floor_engine_new(workload, options->crypto);
+    const struct workload *workload = &options->chosen[i];
+    const bool *wanted = options->engines[i];
+    if (wanted[ENGINE_LIBSRTP] || wanted[ENGINE_LIBSRTP_UDP]) {
+        progress(false, "Setting up libsrtp for ", workload->name);
+        engines_fork(&engines[i][ENGINE_LIBSRTP], libsrtp_engines_new, workload, NULL);
+    }
+    progress(false, "", "");
+    if (wanted[ENGINE_MEMIF] &&
+        !engines_fork(&engines[i][ENGINE_MEMIF], memif_engines_new, workload, options->crypto)) {
+        if (options->engines_named)
+            die("%s cannot run", engine_names[ENGINE_MEMIF]);
+        fprintf(stderr, "twinhop-bench: %s is left out\n", engine_names[ENGINE_MEMIF]);
+    }
 }
 
-static struct result measure(struct engine *engine, uint64_t ns)
+static void make_engines(const struct options *options, unsigned i)
 {
-    /* The other engines have evicted this one from the caches, so it warms up before it counts. */
-    uint64_t warmed = 0;
-    do {
-        struct slice slice = {0};
-        engine->run(engine, ns / 4, &slice);
-        warmed += slice.packets;
-    } while (warmed < 2 * engine->legs);
-    struct slice slice = {0};
-    engine->run(engine, ns, &slice);
-    return (struct result){1e9 * (double)slice.packets / (double)slice.ns,
-                           8 * (double)slice.bytes / (double)slice.ns};
+    const struct workload *workload = &options->chosen[i];
+    const bool *wanted = options->engines[i];
+    struct engine **row = engines[i];
+    progress(true, "Setting up ", workload->name);
+    row[ENGINE_TWINHOP] = relay_engine_new(workload, options->crypto);
+    if (wanted[ENGINE_SOFTWARE_CHECKSUMS])
+        row[ENGINE_SOFTWARE_CHECKSUMS] = relay_engine_with_checksums(row[ENGINE_TWINHOP]);
+    if (wanted[ENGINE_IPSEC_MB])
+        row[ENGINE_IPSEC_MB] = relay_engine_new(workload, "ipsec-mb");
+    if (wanted[ENGINE_VAES])
+        row[ENGINE_VAES] = relay_engine_new(workload, "vaes");
+    if (wanted[ENGINE_2_WORKERS])
+        row[ENGINE_2_WORKERS] = relay_engine_with_handover(workload, options->crypto);
+    if (wanted[ENGINE_FLOOR])
+        row[ENGINE_FLOOR] = floor_engine_new(workload, options->crypto);
+}
+
+static void set_up(const struct options *options)
+{
+    unsigned queues = options->chosen[0].workers;
+    for (unsigned i = 0; i < options->count; i++) {
+        fork_engines(options, i);
+        if (options->engines[i][ENGINE_2_WORKERS] && queues < HANDOVER_WORKERS)
+            queues = HANDOVER_WORKERS;
+    }
+    nic_open(queues);
+    /* The CPUs of a virtual machine differ in speed from one minute to the next. */
+    cpus_pin(0);
+    for (unsigned i = 0; i < options->count; i++)
+        make_engines(options, i);
+}
+
+static void run_round(const struct options *options, unsigned round)
+{
+    for (unsigned i = 0; i < options->count; i++) {
+        for (unsigned kind = 0; kind < ENGINE_KINDS; kind++) {
+            if (engines[i][kind] && options->engines[i][kind])
+                rounds[i][kind][round] =
+                    engine_measure(engines[i][kind], options->quick ? QUICK_SLICE_NS : SLICE_NS);
+        }
+    }
 }
 
 static int by_pps(const void *a, const void *b)
@@ -66,42 +93,19 @@ static int by_pps(const void *a, const void *b)
     return (left > right) - (left < right);
 }
 
-static void run_round(const struct options *options, unsigned round)
-{
-    for (unsigned i = 0; i < options->count; i++) {
-        for (struct series *series = all_series[i]; series < all_series[i] + ENGINE_KINDS;
-             series++) {
-            if (series->engine && options->engines[series - all_series[i]])
-                series->rounds[round] =
-                    measure(series->engine, options->quick ? QUICK_SLICE_NS : SLICE_NS);
-        }
-    }
-}
-
 int main(int argc, char **argv)
 {
     struct options options;
+    cpus_find();
     options_parse(&options, argc, argv);
     print_conditions(options.json ? stderr : stdout, &options);
     fflush(stdout);
-    bool baselines = options.engines[ENGINE_LIBSRTP] || options.engines[ENGINE_LIBSRTP_UDP];
-    for (unsigned i = 0; baselines && i < options.count; i++) {
-        const struct workload *workload = &options.chosen[i];
-        progress(false, "Setting up libsrtp for ", workload->name);
-        if (!workload->feedback && workload->privacy != PRIVACY_CRYPTEX &&
-            workload->room_size <= LIBSRTP_PEERS_MAX)
-            libsrtp_engines_fork(workload, &all_series[i][ENGINE_LIBSRTP].engine,
-                                 &all_series[i][ENGINE_LIBSRTP_UDP].engine);
-    }
-    progress(false, "", "");
-    nic_port(options.chosen[0].workers);
-    for (unsigned i = 0; i < options.count; i++)
-        set_up(&options, &options.chosen[i], all_series[i]);
+    set_up(&options);
 
-    unsigned rounds = options.quick ? QUICK_ROUNDS : ROUNDS;
-    for (unsigned round = 0; round < rounds; round++) {
+    unsigned count = options.quick ? QUICK_ROUNDS : ROUNDS;
+    for (unsigned round = 0; round < count; round++) {
         char detail[32];
-        snprintf(detail, sizeof(detail), "%u of %u", round + 1, rounds);
+        snprintf(detail, sizeof(detail), "%u of %u", round + 1, count);
         progress(round % 10 == 0, "Round ", detail);
         run_round(&options, round);
     }
@@ -109,12 +113,11 @@ int main(int argc, char **argv)
     workload_results results[WORKLOADS_MAX] = {0};
     for (unsigned i = 0; i < options.count; i++) {
         for (unsigned kind = ENGINE_KINDS; kind-- > 0;) {
-            struct series *series = &all_series[i][kind];
-            if (!series->engine)
+            if (!engines[i][kind])
                 continue;
-            qsort(series->rounds, rounds, sizeof(struct result), by_pps);
-            results[i][kind] = series->rounds[rounds / 2];
-            series->engine->free(series->engine);
+            qsort(rounds[i][kind], count, sizeof(struct result), by_pps);
+            results[i][kind] = rounds[i][kind][count / 2];
+            engines[i][kind]->free(engines[i][kind]);
         }
     }
     nic_close();

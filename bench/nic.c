@@ -123,13 +123,11 @@ static struct rte_ring *new_ring(unsigned queue)
     return ring;
 }
 
-struct th_port *nic_port(unsigned workers)
+void nic_open(unsigned workers)
 {
-    if (nic.port)
-        return nic.port;
     char error[400];
     nic.config = (struct th_port_config){.device = "net_ring_bench", .mtu = 1500};
-    th_address_parse(&nic.config.listen[TH_IPV4], "198.18.0.1:5004");
+    th_address_parse(&nic.config.listen[TH_IPV4], RELAY_ADDRESS);
     if (th_eal_start(&nic.config, workers, 0, NULL, error, sizeof(error)) != 0)
         die("%s", error);
     struct rte_ring *rings[TH_WORKERS_MAX];
@@ -150,6 +148,10 @@ struct th_port *nic_port(unsigned workers)
     nic.port->rx = receive;
     for (unsigned queue = 0; queue < workers; queue++)
         post(nic.queues[queue], 0, TH_RX_DESCRIPTORS);
+}
+
+struct th_port *nic_port(void)
+{
     return nic.port;
 }
 
@@ -160,8 +162,6 @@ const struct th_port_config *nic_config(void)
 
 void nic_close(void)
 {
-    if (!nic.port)
-        return;
     th_port_close(nic.port);
     th_eal_stop();
 }

@@ -17,8 +17,9 @@ struct nic_output {
     struct frame samples[NIC_SAMPLES];
 };
 
-/* Starts DPDK on the first call. */
-struct th_port *nic_port(unsigned workers);
+/* Starts DPDK, with an lcore and a queue for each worker. */
+void nic_open(unsigned workers);
+struct th_port *nic_port(void);
 const struct th_port_config *nic_config(void);
 void nic_close(void);
 

@@ -3,8 +3,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "cpus.h"
 #include "crypto/crypto.h"
 #include "datapath/datapath.h"
+#include "engine.h"
 #include "text/flags.h"
 
 #define PEERS_MAX 130000 /* what the benchmark's address range holds */
@@ -18,6 +20,8 @@ const char *const engine_names[ENGINE_KINDS] = {
     [ENGINE_LIBSRTP_UDP] = "libsrtp-udp",
     [ENGINE_IPSEC_MB] = "twinhop-ipsec-mb",
     [ENGINE_VAES] = "twinhop-vaes",
+    [ENGINE_2_WORKERS] = "twinhop-2-workers",
+    [ENGINE_MEMIF] = "twinhop-memif",
 };
 
 /* What the flags say of the workloads and engines to run. */
@@ -35,7 +39,8 @@ static const char usage[] =
     "  --workload NAME   pair-audio, pair-video, meeting, meeting-feedback, meeting-cryptex,\n"
     "                    meeting-rfc6904, broadcast, rooms-small or rooms-huge; may be repeated\n"
     "  --engine NAME     twinhop, twinhop-software-checksums, twinhop-ipsec-mb, twinhop-vaes,\n"
-    "                    floor, libsrtp or libsrtp-udp; may be repeated\n"
+    "                    twinhop-2-workers, twinhop-memif, floor, libsrtp or libsrtp-udp;\n"
+    "                    runs only that and twinhop; may be repeated\n"
     "  --crypto DRIVER   ipsec-mb (default), openssl or vaes, which is compared with ipsec-mb\n"
     "  --quick           fewer and shorter slices\n"
     "  --json            print one array of {workload, engine, pps, gbps}\n"
@@ -124,17 +129,63 @@ static bool has_vaes(void)
     return crypto != NULL;
 }
 
+static bool is_usual(enum engine_kind kind, const struct options *options,
+                     const struct selection *selection, const struct workload *workload)
+{
+    bool on_vaes = options->crypto && strcmp(options->crypto, "vaes") == 0;
+    switch (kind) {
+    case ENGINE_SOFTWARE_CHECKSUMS:
+        return selection->extras || !options->json;
+    case ENGINE_IPSEC_MB:
+        return on_vaes && (selection->extras || !options->json);
+    case ENGINE_LIBSRTP:
+    case ENGINE_LIBSRTP_UDP:
+        return !selection->no_libsrtp;
+    case ENGINE_VAES:
+        return selection->extras && !on_vaes && has_vaes();
+    case ENGINE_2_WORKERS:
+    case ENGINE_MEMIF:
+        return selection->extras && strcmp(workload->name, "meeting") == 0;
+    default:
+        return true;
+    }
+}
+
+/* Returns why the engine cannot run the workload, or NULL. */
+static const char *obstacle(enum engine_kind kind, const struct workload *workload)
+{
+    if ((kind == ENGINE_LIBSRTP || kind == ENGINE_LIBSRTP_UDP) &&
+        (workload->feedback || workload->privacy == PRIVACY_CRYPTEX ||
+         workload->room_size > LIBSRTP_PEERS_MAX))
+        return "it takes no feedback, no Cryptex and no room of over 1,001 peers";
+    if ((kind == ENGINE_2_WORKERS || kind == ENGINE_MEMIF) && cpus_count() < 2)
+        return "it needs two CPUs";
+    if (kind == ENGINE_2_WORKERS && workload->rooms < HANDOVER_WORKERS)
+        return "it needs two rooms";
+    if (kind == ENGINE_MEMIF && workload->feedback)
+        return "it takes no feedback";
+    if (kind == ENGINE_MEMIF && workload->room_size > MEMIF_FANOUT_MAX + 1)
+        return "its rings hold no fan-out of over 1,000";
+    return NULL;
+}
+
+/* An engine that was named must be able to run at least one of the workloads. */
 static void choose_engines(struct options *options, const struct selection *selection)
 {
-    bool *engines = options->engines;
-    bool on_vaes = options->crypto && strcmp(options->crypto, "vaes") == 0;
-    engines[ENGINE_TWINHOP] = engines[ENGINE_FLOOR] = true;
-    engines[ENGINE_LIBSRTP] = engines[ENGINE_LIBSRTP_UDP] = !selection->no_libsrtp;
-    engines[ENGINE_SOFTWARE_CHECKSUMS] = selection->extras || !options->json;
-    engines[ENGINE_IPSEC_MB] = on_vaes && (selection->extras || !options->json);
-    engines[ENGINE_VAES] = selection->extras && !on_vaes && has_vaes();
-    for (unsigned kind = ENGINE_TWINHOP + 1; selection->engines && kind < ENGINE_KINDS; kind++)
-        engines[kind] = selection->engines >> kind & 1;
+    options->engines_named = selection->engines != 0;
+    for (enum engine_kind kind = 0; kind < ENGINE_KINDS; kind++) {
+        bool named = selection->engines >> kind & 1;
+        bool runs = false;
+        for (unsigned i = 0; i < options->count; i++) {
+            const struct workload *workload = &options->chosen[i];
+            bool wanted = options->engines_named ? named || kind == ENGINE_TWINHOP
+                                                 : is_usual(kind, options, selection, workload);
+            options->engines[i][kind] = wanted && !obstacle(kind, workload);
+            runs |= options->engines[i][kind];
+        }
+        if (named && !runs)
+            refuse(engine_names[kind], obstacle(kind, &options->chosen[0]));
+    }
 }
 
 /*
@@ -232,6 +283,6 @@ void options_parse(struct options *options, int argc, char **argv)
     }
     if (optind < argc)
         refuse("unexpected argument", argv[optind]);
-    choose_engines(options, &selection);
     choose_workloads(options, &selection, &custom);
+    choose_engines(options, &selection);
 }

@@ -13,6 +13,8 @@ enum engine_kind {
     ENGINE_LIBSRTP_UDP,
     ENGINE_IPSEC_MB, /* the relay on the default driver, when another was chosen */
     ENGINE_VAES,
+    ENGINE_2_WORKERS,
+    ENGINE_MEMIF,
     ENGINE_KINDS,
 };
 
@@ -21,10 +23,11 @@ extern const char *const engine_names[ENGINE_KINDS];
 struct options {
     bool json;
     bool quick;
-    bool engines[ENGINE_KINDS]; /* those to run, on each workload that they can */
+    bool engines_named;
     const char *crypto;
     unsigned count;
     struct workload chosen[WORKLOADS_MAX];
+    bool engines[WORKLOADS_MAX][ENGINE_KINDS]; /* those to run on each */
 };
 
 /* Ends the program on --help and on a mistake. */

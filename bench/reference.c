@@ -15,19 +15,27 @@ static void start(void)
     started = true;
 }
 
-const char *reference_name(void)
+/* A handle finds symbols in the library's own dependencies only. */
+static bool links_to(const char *symbol)
 {
-    /* A handle finds symbols in the library's own dependencies only. */
-    static char name[80];
     void *library = dlopen("libsrtp2.so.1", RTLD_LAZY | RTLD_NOLOAD);
-    const char *back_end = "an unknown back end";
-    if (library && dlsym(library, "NSS_InitContext"))
-        back_end = "NSS (its slow back end)";
-    else if (library && dlsym(library, "EVP_CIPHER_CTX_new"))
-        back_end = "OpenSSL";
+    bool found = library && dlsym(library, symbol);
     if (library)
         dlclose(library);
-    snprintf(name, sizeof(name), "%s on %s", srtp_get_version_string(), back_end);
+    return found;
+}
+
+bool reference_is_on_nss(void)
+{
+    return links_to("NSS_InitContext");
+}
+
+const char *reference_name(void)
+{
+    static char name[80];
+    const char *back_end = links_to("EVP_CIPHER_CTX_new") ? "OpenSSL" : "an unknown back end";
+    snprintf(name, sizeof(name), "%s on %s", srtp_get_version_string(),
+             reference_is_on_nss() ? "NSS (its slow back end)" : back_end);
     return name;
 }
 

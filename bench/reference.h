@@ -11,6 +11,7 @@ srtp_t reference_session(const struct workload *workload, unsigned peer, enum di
 
 /* Names libsrtp's version and the crypto library under it, which decides its speed. */
 const char *reference_name(void);
+bool reference_is_on_nss(void);
 
 /* Ends the program unless this datagram is what the relay should send to `subscriber`. */
 void reference_check(const struct workload *workload, unsigned subscriber, uint8_t *datagram,

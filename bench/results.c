@@ -2,7 +2,6 @@
 
 #include <cpuid.h>
 
-#include "engine.h"
 #include "reference.h"
 
 void print_conditions(FILE *out, const struct options *options)
@@ -47,34 +46,63 @@ static void print_ratio(const struct options *options, const workload_results *r
         printf("%s runs at %.2f of %s.\n", name, result->pps / base->pps, base_name);
 }
 
+static void print_cell(const struct result *twinhop, const struct result *other, bool with_multiple)
+{
+    char cell[40] = "-";
+    if (other->pps > 0)
+        snprintf(cell, sizeof(cell), with_multiple ? "%.2f (%.2f)" : "%.2f", other->pps / 1e6,
+                 twinhop->pps / other->pps);
+    printf("%16s", cell);
+}
+
+static void print_variants(const struct options *options, const char *name,
+                           const struct result *row)
+{
+    const struct result *vaes = &row[ENGINE_VAES];
+    const struct result *memif = &row[ENGINE_MEMIF];
+    if (row[ENGINE_IPSEC_MB].pps > 0)
+        printf("%s runs %.2f times as fast on %s as on ipsec-mb.\n", name,
+               row->pps / row[ENGINE_IPSEC_MB].pps,
+               options->crypto ? options->crypto : "the default");
+    if (vaes->pps > 0 && row[ENGINE_FLOOR].pps > 0)
+        printf("%s on vaes: %.2f, which is %.2f of the floor.\n", name, vaes->pps / 1e6,
+               vaes->pps / row[ENGINE_FLOOR].pps);
+    else if (vaes->pps > 0)
+        printf("%s on vaes: %.2f.\n", name, vaes->pps / 1e6);
+    if (row[ENGINE_2_WORKERS].pps > 0)
+        printf("%s on each of 2 workers: %.2f, which is %.2f of one alone.\n", name,
+               row[ENGINE_2_WORKERS].pps / 1e6, row[ENGINE_2_WORKERS].pps / row->pps);
+    if (memif->pps > 0)
+        printf("%s by twinhopd over memif: %.2f (%.1f Gbit/s), which is %.2f of in memory.\n"
+               "  Loss %.3f%%, delay p50 %.0f us and p99 %.0f us.%s\n",
+               name, memif->pps / 1e6, memif->gbps, memif->pps / row->pps, 100 * memif->loss,
+               memif->p50_us, memif->p99_us,
+               memif->generator_limited ? " The generator was the limit." : "");
+}
+
 void print_table(const struct options *options, const workload_results *results)
 {
     printf(
         "\nMillions of packets sent a second on one core, and (twinhop as a multiple of that)\n\n");
     printf("%-17s%8s%8s%16s%16s%16s%16s\n", "workload", "twinhop", "Gbit/s", "software sums",
            "floor", "libsrtp", "libsrtp-udp");
+    bool is_unfair = false;
     for (unsigned i = 0; i < options->count; i++) {
         const struct result *row = results[i];
         printf("%-17s%8.2f%8.1f", options->chosen[i].name, row->pps / 1e6, row->gbps);
         for (unsigned kind = ENGINE_TWINHOP + 1; kind <= ENGINE_LIBSRTP_UDP; kind++) {
-            char cell[40] = "-";
-            if (row[kind].pps > 0)
-                snprintf(cell, sizeof(cell), "%.2f (%.2f)", row[kind].pps / 1e6,
-                         row->pps / row[kind].pps);
-            printf("%16s", cell);
+            bool is_slow = kind >= ENGINE_LIBSRTP && reference_is_on_nss();
+            is_unfair |= is_slow && row[kind].pps > 0;
+            print_cell(row, &row[kind], !is_slow);
         }
         putchar('\n');
     }
     putchar('\n');
-    for (unsigned i = 0; i < options->count; i++) {
-        const struct result *row = results[i];
-        if (row[ENGINE_IPSEC_MB].pps > 0)
-            printf("%s runs %.2f times as fast on %s as on ipsec-mb.\n", options->chosen[i].name,
-                   row->pps / row[ENGINE_IPSEC_MB].pps, options->crypto);
-        if (row[ENGINE_VAES].pps > 0)
-            printf("%s on vaes: %.2f (%.2f of the floor).\n", options->chosen[i].name,
-                   row[ENGINE_VAES].pps / 1e6, row[ENGINE_VAES].pps / row[ENGINE_FLOOR].pps);
-    }
+    if (is_unfair)
+        puts("This libsrtp is built on NSS, which slows down with every key, so it is no fair\n"
+             "baseline. To compare, put a build on OpenSSL in LD_LIBRARY_PATH.");
+    for (unsigned i = 0; i < options->count; i++)
+        print_variants(options, options->chosen[i].name, results[i]);
     print_ratio(options, results, "rooms-huge", "rooms-small");
     print_ratio(options, results, "meeting-feedback", "meeting");
     print_ratio(options, results, "meeting-cryptex", "meeting");
@@ -89,9 +117,15 @@ void print_json(const struct options *options, const workload_results *results)
             const struct result *result = &results[i][kind];
             if (result->pps == 0)
                 continue;
-            printf(
-                "%s\n  {\"workload\": \"%s\", \"engine\": \"%s\", \"pps\": %.0f, \"gbps\": %.3f}",
-                separator, options->chosen[i].name, engine_names[kind], result->pps, result->gbps);
+            printf("%s\n  {\"workload\": \"%s\", \"engine\": \"%s\", \"pps\": %.0f, \"gbps\": %.3f",
+                   separator, options->chosen[i].name, engine_names[kind], result->pps,
+                   result->gbps);
+            if (kind == ENGINE_MEMIF)
+                printf(", \"loss\": %.6f, \"p50_us\": %.1f, \"p99_us\": %.1f, "
+                       "\"generator_limited\": %s",
+                       result->loss, result->p50_us, result->p99_us,
+                       result->generator_limited ? "true" : "false");
+            putchar('}');
             separator = ",";
         }
     }

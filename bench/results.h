@@ -3,13 +3,8 @@
 
 #include <stdio.h>
 
+#include "engine.h"
 #include "options.h"
-
-/* Zero for an engine that did not run. */
-struct result {
-    double pps;
-    double gbps;
-};
 
 typedef struct result workload_results[ENGINE_KINDS];
 

@@ -1,10 +1,7 @@
 #include "rooms.h"
 
-#include <errno.h>
-#include <ftw.h>
 #include <openssl/evp.h>
 #include <stdio.h>
-#include <stdlib.h>
 
 #include "control/link/link.h"
 #include "control/state/open.h"
@@ -49,16 +46,29 @@ static json_t *peer_json(const struct workload *workload, unsigned peer)
     return json;
 }
 
-void rooms_open(struct rooms *rooms, const struct workload *workload, const char *crypto)
+json_t *rooms_json(const struct workload *workload)
+{
+    json_t *rooms = json_object();
+    for (unsigned room = 0; room < workload->rooms; room++) {
+        char name[16];
+        json_t *peers = json_object();
+        for (unsigned i = 0; i < workload->room_size; i++) {
+            unsigned peer = room * workload->room_size + i;
+            snprintf(name, sizeof(name), "p%u", peer);
+            json_object_set_new(peers, name, peer_json(workload, peer));
+        }
+        snprintf(name, sizeof(name), "r%u", room);
+        json_object_set_new(rooms, name, json_pack("{so}", "peers", peers));
+    }
+    return rooms;
+}
+
+void rooms_open(struct rooms *rooms, const struct workload *workload, const char *crypto,
+                unsigned workers)
 {
     struct th_error error;
-    const char *temporary = getenv("TMPDIR");
-    snprintf(rooms->directory, sizeof(rooms->directory), "%s/twinhop-bench-XXXXXX",
-             temporary ? temporary : "/tmp");
-    if (!mkdtemp(rooms->directory))
-        die("cannot make %s: %s", rooms->directory, strerror(errno));
-    struct th_datapath_config datapath = {nic_port(workload->workers), workload->workers, crypto,
-                                          .history_mib = HISTORY_MIB};
+    directory_make(rooms->directory);
+    struct th_datapath_config datapath = {nic_port(), workers, crypto, .history_mib = HISTORY_MIB};
     if (th_state_open(&rooms->state, rooms->directory, &error) != 0 ||
         th_datapath_new(&rooms->datapath, &datapath, error.message, sizeof(error.message)) != 0)
         die("%s", error.message);
@@ -82,19 +92,11 @@ void rooms_open(struct rooms *rooms, const struct workload *workload, const char
     }
 }
 
-static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *walk)
-{
-    (void)status;
-    (void)type;
-    (void)walk;
-    return remove(path);
-}
-
 void rooms_close(struct rooms *rooms)
 {
     th_registry_free(rooms->registry);
     th_link_free(rooms->link);
     th_datapath_free(rooms->datapath);
     th_state_close(rooms->state);
-    nftw(rooms->directory, remove_entry, 4, FTW_DEPTH | FTW_PHYS);
+    directory_remove(rooms->directory);
 }

@@ -6,6 +6,7 @@
 
 #include "net/address.h"
 
+#define RELAY_ADDRESS "198.18.0.1:5004"
 #define AUDIO_PAYLOAD 160
 #define VIDEO_PAYLOAD 1200
 #define PAYLOAD_MAX 1400

@@ -1,0 +1,30 @@
+#include "directory.h"
+
+#include <errno.h>
+#include <ftw.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "engine.h"
+
+void directory_make(char path[PATH_MAX])
+{
+    char name[PATH_MAX];
+    const char *temporary = getenv("TMPDIR");
+    snprintf(name, sizeof(name), "%s/twinhop-bench-XXXXXX", temporary ? temporary : "/tmp");
+    if (!mkdtemp(name) || !realpath(name, path))
+        die("cannot make %s: %s", name, strerror(errno));
+}
+
+static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *walk)
+{
+    (void)status;
+    (void)type;
+    (void)walk;
+    return remove(path);
+}
+
+void directory_remove(const char *path)
+{
+    nftw(path, remove_entry, 4, FTW_DEPTH | FTW_PHYS);
+}

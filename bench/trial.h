@@ -1,0 +1,17 @@
+/* The peers' end of the daemon's memif link: it offers traffic, and counts what comes back. */
+#pragma once
+
+#include "daemon.h"
+#include "engine.h"
+
+struct tester;
+
+/* Starts DPDK, connects to the daemon and starts every stream. */
+struct tester *tester_new(struct daemon *daemon, const struct workload *workload);
+void tester_free(struct tester *tester);
+
+/*
+ * Offers for `ns` what should make the relay send `pps` packets a second. With 0 it offers as much
+ * as the relay takes without loss.
+ */
+struct result trial_run(struct tester *tester, double pps, uint64_t ns);
