@@ -17,7 +17,7 @@ steer_bytes = custom_target('steer.bpf.inc', input: steer_object, output: 'steer
 relay_sources += steer_bytes
 relay_sources += files('port.c',
   'common/device.c', 'common/error.c', 'common/interface.c', 'common/pool.c', 'common/sockets.c',
-  'udp/udp.c',
+  'udp/receive.c', 'udp/transmit.c', 'udp/udp.c',
   'dpdk/ethdev/backlog.c', 'dpdk/ethdev/ethdev.c',
   'dpdk/af_packet/af_packet.c', 'dpdk/af_xdp/af_xdp.c',
   'dpdk/af_xdp/queue_wait.c', 'dpdk/dpdk.c',

@@ -30,12 +30,15 @@ struct th_port {
     /*
      * A queue belongs to one thread. rx needs `count` to be 32 or more. A frame that was cut short
      * or chained arrives with pkt_len above data_len. tx takes mbufs from the front of the array,
-     * owns those, and returns their number. A worker retries the rest briefly, then frees and
-     * counts them.
+     * owns those, and returns their number. It may first reorder the array, but not the frames of
+     * one destination. A worker retries the rest briefly, then frees and counts them.
      */
     uint16_t (*rx)(struct th_port *, unsigned queue, struct rte_mbuf **, uint16_t count);
     uint16_t (*tx)(struct th_port *, unsigned queue, struct rte_mbuf **, uint16_t count);
-    /* A descriptor that is readable when the queue has input, or -1 if it must be polled. */
+    /*
+     * A descriptor that is readable when the queue has input, or -1 if it must be polled. It holds
+     * until the next rx.
+     */
     int (*wait_fd)(struct th_port *, unsigned queue);
 
     /* Call these through th_port_read_stats and th_port_close. */

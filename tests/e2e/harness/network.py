@@ -144,6 +144,8 @@ class Network:
         host.bridge_port = f"port{number}"
         self.connect(self.hub, host.bridge_port, host, "eth0", queues)
         self.hub.ip(f"link set {host.bridge_port} master br0")
+        # Taps and loss rules must see datagrams as on a wire, and veth passes GSO messages whole.
+        host.run("ethtool", "-K", "eth0", "tx-udp-segmentation", "off")
         if addressed:
             host.ip(*self._address_lines(host, "eth0"))
         wait_until(lambda: "state forwarding" in self.hub.run(
