@@ -8,8 +8,10 @@
 #include <linux/sock_diag.h>
 #include <netinet/in.h>
 #include <netinet/udp.h>
+#include <stdalign.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -18,6 +20,8 @@
 #define RECEIVE_BURST 64
 #define SAMPLE_EVERY 101 /* a prime, so that it meets every stream and place in a burst */
 #define SOCKET_BUFFER (64 << 20)
+/* The most that GRO joins, and a little more to keep the buffers in different cache sets. */
+#define MESSAGE_ROOM (65536 + 33 * 64)
 
 struct sample {
     size_t len;
@@ -36,9 +40,11 @@ struct trial {
     uint64_t *sent_at; /* by number; 0 before it is sent and after it is back */
     uint32_t *delays;  /* ns, in the order of arrival */
     struct sample *samples;
+    uint8_t burst[TH_LOAD_BURST_MAX * TH_LOAD_PACKET_MAX];
     struct mmsghdr messages[RECEIVE_BURST];
     struct iovec vectors[RECEIVE_BURST];
-    uint8_t buffers[RECEIVE_BURST][TH_LOAD_PACKET_MAX];
+    alignas(struct cmsghdr) char controls[RECEIVE_BURST][CMSG_SPACE(sizeof(int))];
+    uint8_t buffers[RECEIVE_BURST][MESSAGE_ROOM];
 };
 
 static uint64_t now_ns(void)
@@ -72,37 +78,54 @@ static void prepare(struct trial *trial)
     trial->in = open_socket(&plan->receive_at, "receive_at");
     trial->packets = th_load_seal(plan);
     int segment = (int)trial->packets.len;
-    if (setsockopt(trial->out, SOL_UDP, UDP_SEGMENT, &segment, sizeof(segment)) != 0)
+    if (plan->gso && setsockopt(trial->out, SOL_UDP, UDP_SEGMENT, &segment, sizeof(segment)) != 0)
         err(1, "UDP segmentation");
+    if (plan->gro && setsockopt(trial->in, SOL_UDP, UDP_GRO, &(int){1}, sizeof(int)) != 0)
+        err(1, "UDP GRO");
     trial->sent_at = th_load_allocate(plan->packets * sizeof(*trial->sent_at));
     trial->delays = th_load_allocate(plan->packets * sizeof(*trial->delays));
     trial->samples = th_load_allocate((plan->packets / SAMPLE_EVERY + 1) * sizeof(struct sample));
     for (size_t i = 0; i < RECEIVE_BURST; i++) {
-        trial->vectors[i] = (struct iovec){trial->buffers[i], TH_LOAD_PACKET_MAX};
-        trial->messages[i].msg_hdr =
-            (struct msghdr){.msg_iov = &trial->vectors[i], .msg_iovlen = 1};
+        trial->vectors[i] = (struct iovec){trial->buffers[i], MESSAGE_ROOM};
+        trial->messages[i].msg_hdr = (struct msghdr){.msg_iov = &trial->vectors[i],
+                                                     .msg_iovlen = 1,
+                                                     .msg_control = trial->controls[i],
+                                                     .msg_controllen = sizeof(trial->controls[i])};
     }
 }
 
 static void send_burst(struct trial *trial, uint64_t now)
 {
-    unsigned burst = trial->plan.burst;
-    const struct th_load_address *relay = &th_load_stream_of(&trial->plan, trial->sent)->relay;
-    if (sendto(trial->out, trial->packets.data + trial->sent * trial->packets.len,
-               burst * trial->packets.len, 0, (const struct sockaddr *)&relay->storage,
-               relay->len) < 0) {
-        if (errno != EAGAIN && errno != ENOBUFS)
-            err(1, "sending");
-        return;
+    const struct th_load_plan *plan = &trial->plan;
+    struct th_load_address *relay = &th_load_stream_of(plan, trial->sent)->relay;
+    /* The kernel may have taken only a part of this burst before. */
+    unsigned left = plan->burst - trial->sent % plan->burst;
+    unsigned per_message = plan->gso ? left : 1;
+    /* Under some hypervisors the kernel's first read of a page costs more than sending it. */
+    size_t len = trial->packets.len;
+    memcpy(trial->burst, trial->packets.data + trial->sent * len, left * len);
+    struct mmsghdr messages[TH_LOAD_BURST_MAX];
+    struct iovec vectors[TH_LOAD_BURST_MAX];
+    unsigned count = 0;
+    for (; count * per_message < left; count++) {
+        vectors[count] = (struct iovec){trial->burst + count * len, per_message * len};
+        messages[count].msg_hdr = (struct msghdr){.msg_name = &relay->storage,
+                                                  .msg_namelen = relay->len,
+                                                  .msg_iov = &vectors[count],
+                                                  .msg_iovlen = 1};
     }
-    for (unsigned i = 0; i < burst; i++)
+    int sent = sendmmsg(trial->out, messages, count, 0);
+    if (sent < 0 && errno != EAGAIN && errno != ENOBUFS)
+        err(1, "sending");
+    for (int i = 0; i < sent * (int)per_message; i++)
         trial->sent_at[trial->sent++] = now;
 }
 
 static void account(struct trial *trial, const uint8_t *data, size_t len, uint64_t now)
 {
     uint32_t number;
-    if (!th_load_number(&trial->plan, data, len, &number) || trial->sent_at[number] == 0)
+    if (len > TH_LOAD_PACKET_MAX || !th_load_number(&trial->plan, data, len, &number) ||
+        trial->sent_at[number] == 0)
         return;
     uint64_t delay = now - trial->sent_at[number];
     trial->sent_at[number] = 0;
@@ -118,6 +141,20 @@ static void account(struct trial *trial, const uint8_t *data, size_t len, uint64
     trial->delays[trial->received++] = (uint32_t)delay;
 }
 
+static void account_message(struct trial *trial, struct mmsghdr *message, uint64_t now)
+{
+    const uint8_t *data = message->msg_hdr.msg_iov->iov_base;
+    int len = (int)message->msg_len;
+    int segment = len;
+    /* The length of GRO's segments is the only control data that the socket has asked for. */
+    const struct cmsghdr *control = CMSG_FIRSTHDR(&message->msg_hdr);
+    if (control)
+        memcpy(&segment, CMSG_DATA(control), sizeof(segment));
+    for (int at = 0; at < len; at += segment)
+        account(trial, data + at, (size_t)MIN(segment, len - at), now);
+    message->msg_hdr.msg_controllen = sizeof(trial->controls[0]);
+}
+
 /* Returns whether more may be waiting. */
 static bool receive_burst(struct trial *trial)
 {
@@ -126,7 +163,7 @@ static bool receive_burst(struct trial *trial)
         err(1, "receiving");
     uint64_t now = now_ns();
     for (int i = 0; i < count; i++)
-        account(trial, trial->buffers[i], trial->messages[i].msg_len, now);
+        account_message(trial, &trial->messages[i], now);
     return count == RECEIVE_BURST;
 }
 

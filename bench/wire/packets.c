@@ -3,17 +3,22 @@
 #include <err.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <sys/param.h>
 
 #include "rtp/bytes.h"
 
 #define HEADER_LEN 12
 #define PAYLOAD_TYPE 96
+#define HUGE_PAGE ((size_t)2 << 20)
 
 void *th_load_allocate(size_t size)
 {
-    void *memory = malloc(size);
+    size = roundup(size, HUGE_PAGE);
+    void *memory = aligned_alloc(HUGE_PAGE, size);
     if (!memory)
         err(1, "%zu MiB for the trial", size >> 20);
+    madvise(memory, size, MADV_HUGEPAGE);
     explicit_bzero(memory, size);
     return memory;
 }

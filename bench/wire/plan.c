@@ -82,16 +82,18 @@ void th_load_plan_read(struct th_load_plan *plan, FILE *input)
     double seconds;
     int payload;
     int burst;
+    int gso = true;
+    int gro = false;
     const char *send_suite;
     const char *receive_suite;
     json_t *send_from;
     json_t *receive_at;
     json_t *streams;
-    if (json_unpack_ex(json, &error, JSON_STRICT, "{sF sF sF si si ss ss so so so}", "rate",
+    if (json_unpack_ex(json, &error, JSON_STRICT, "{sF sF sF si si ss ss so so so s?b s?b}", "rate",
                        &plan->rate, "seconds", &seconds, "late_ms", &plan->late_ms, "payload",
                        &payload, "burst", &burst, "send_suite", &send_suite, "receive_suite",
                        &receive_suite, "send_from", &send_from, "receive_at", &receive_at,
-                       "streams", &streams) != 0)
+                       "streams", &streams, "gso", &gso, "gro", &gro) != 0)
         errx(2, "the plan: %s", error.text);
     if (payload < 4 || payload > TH_LOAD_PAYLOAD_MAX || burst < 1 || burst > TH_LOAD_BURST_MAX)
         errx(2, "payload must be 4 to %d, and burst 1 to %d", TH_LOAD_PAYLOAD_MAX,
@@ -104,6 +106,8 @@ void th_load_plan_read(struct th_load_plan *plan, FILE *input)
 
     plan->payload = (unsigned)payload;
     plan->burst = (unsigned)burst;
+    plan->gso = gso;
+    plan->gro = gro;
     plan->packets = (uint32_t)packets / plan->burst * plan->burst;
     read_address(&plan->send_from, send_from, "send_from");
     read_address(&plan->receive_at, receive_at, "receive_at");

@@ -2,6 +2,7 @@
  * One trial of twinhop-load, read as JSON, with keys in hex:
  *   {rate, seconds, payload, burst, late_ms, send_from: [IP, PORT], receive_at: [IP, PORT],
  *    send_suite, receive_suite, streams: [{ssrc, relay: [IP, PORT], send_key, receive_key}]}
+ * It may also have `gso`, which is true by default, and `gro`, which is false.
  */
 #pragma once
 
@@ -29,7 +30,9 @@ struct th_load_plan {
     double late_ms;   /* a packet that takes longer counts as lost */
     uint32_t packets; /* a multiple of `burst` */
     unsigned payload;
-    unsigned burst; /* consecutive packets of one stream, handed to the kernel as one */
+    unsigned burst; /* consecutive packets of one stream, handed to the kernel in one call */
+    bool gso;       /* a burst is one message, and not one for each packet */
+    bool gro;       /* the receiving socket takes many packets in one message */
     struct th_load_address send_from;
     struct th_load_address receive_at;
     size_t stream_count;

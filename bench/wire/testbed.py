@@ -28,7 +28,7 @@ def _ip(*lines: str) -> None:
     subprocess.run(["ip", "-batch", "-"], input="\n".join(lines), text=True, check=True)
 
 
-def _twinhopd(name: str, build: Path, directory: Path) -> tuple[Relay, list[str]]:
+def _twinhopd(name: str, twinhopd: Path, directory: Path) -> tuple[Relay, list[str]]:
     relay = Twinhop(str(directory / "control.sock"), (RELAY_IP, 5004))
     port = {"driver": "dpdk", "device": "net_af_xdp0,iface=eth0"}
     config = directory / "twinhop.yaml"
@@ -36,7 +36,7 @@ def _twinhopd(name: str, build: Path, directory: Path) -> tuple[Relay, list[str]
     config.write_text(json.dumps({
         "port": {**(port if name == "af_xdp" else {"driver": "udp"}), "listen": f"{RELAY_IP}:5004"},
         "control": {"socket": relay.socket_path}, "state_dir": str(directory / "state")}))
-    return relay, [str(build / "app/twinhopd/twinhopd"), "--config", str(config)]
+    return relay, [str(twinhopd), "--config", str(config)]
 
 
 def _rtpengine() -> tuple[Relay, list[str]]:
@@ -56,11 +56,12 @@ def _wait_until_ready(relay: Relay, process: "subprocess.Popen[bytes]", log: Pat
 
 
 @contextlib.contextmanager
-def started(name: str, build: Path, cpu: int) -> Iterator[tuple[Relay, int]]:
+def started(name: str, twinhopd: Path, cpu: int) -> Iterator[tuple[Relay, int]]:
     """Gives the relay and its process id. The caller stays in the generator's namespace."""
     with contextlib.ExitStack() as stack:
         directory = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="twinhop-wire-")))
-        relay, command = _rtpengine() if name == "rtpengine" else _twinhopd(name, build, directory)
+        relay, command = (_rtpengine() if name == "rtpengine"
+                          else _twinhopd(name, twinhopd, directory))
 
         _leave_network()
         relay_side = stack.enter_context(open("/proc/self/ns/net", "rb"))

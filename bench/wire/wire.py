@@ -97,7 +97,7 @@ class Bench:
                 "rate": rate, "seconds": self.options.seconds, "payload": self.options.payload,
                 "burst": burst, "late_ms": LATE_MS, "send_from": source, "receive_at": sink,
                 "send_suite": self.relay.send_suite, "receive_suite": self.relay.receive_suite,
-                "streams": streams})
+                "gso": not self.options.no_gso, "gro": self.options.gro, "streams": streams})
         print(f"{self.name}: {rate:9,.0f} packets/s, sent {trial.sent / trial.planned:6.1%}, "
               f"lost {trial.loss:7.2%}", file=sys.stderr)
         return trial
@@ -128,7 +128,13 @@ class Bench:
                 "cpu_ns_per_packet": round(best.cpu_ns / best.received) if self.pid else None,
                 "p50_us": best.p50_us, "p99_us": best.p99_us, "light_p50_us": light.p50_us,
                 "light_p99_us": light.p99_us, "verified": best.verified,
+                "generator_gso": not self.options.no_gso, "generator_gro": self.options.gro,
                 "limit": "generator" if limit.generator_limited else "relay"}
+
+
+def median(rounds: list[dict[str, Any]]) -> dict[str, Any]:
+    """The round with the median rate; of two in the middle, the slower."""
+    return sorted(rounds, key=lambda result: result["pps"])[(len(rounds) - 1) // 2]
 
 
 def measure_local(options: argparse.Namespace) -> list[dict[str, Any]]:
@@ -139,20 +145,27 @@ def measure_local(options: argparse.Namespace) -> list[dict[str, Any]]:
     # The relays and the generator inherit this, and so lose less time to the rest of the host.
     with contextlib.suppress(PermissionError):
         os.nice(-20)
-    results = []
-    for name in options.relay or testbed.NAMES:
-        if name == "rtpengine" and not shutil.which(name):
-            print("rtpengine: skipped, as rtpengine-daemon is not installed", file=sys.stderr)
-            continue
-        with testbed.started(name, options.build, cpus[1]) as (relay, pid):
-            results.append(Bench(name, relay, pid, testbed.GENERATOR_IP, options).measure())
-    return results
+    programs = {name: options.build / "app/twinhopd/twinhopd"
+                for name in options.relay or testbed.NAMES}
+    if "rtpengine" in programs and not shutil.which("rtpengine"):
+        print("rtpengine: skipped, as rtpengine-daemon is not installed", file=sys.stderr)
+        del programs["rtpengine"]
+    if options.baseline:
+        programs["baseline"] = options.baseline
+    results: dict[str, list[dict[str, Any]]] = {name: [] for name in programs}
+    for _ in range(options.rounds):
+        for name, program in programs.items():
+            with testbed.started(name, program, cpus[1]) as (relay, pid):
+                bench = Bench(name, relay, pid, testbed.GENERATOR_IP, options)
+                results[name].append(bench.measure())
+    return [median(rounds) for rounds in results.values()]
 
 
 def measure_remote(options: argparse.Namespace) -> list[dict[str, Any]]:
     control_socket, relay_ip, port, local_ip = options.remote
     relay = Twinhop(control_socket, (str(ipaddress.ip_address(relay_ip)), int(port)))
-    return [Bench("remote", relay, None, local_ip, options).measure()]
+    bench = Bench("remote", relay, None, local_ip, options)
+    return [median([bench.measure() for _ in range(options.rounds)])]
 
 
 def print_table(results: list[dict[str, Any]]) -> None:
@@ -163,9 +176,13 @@ def print_table(results: list[dict[str, Any]]) -> None:
                   f"{result['p50_us']:.0f} / {result['p99_us']:.0f}",
                   f"{result['light_p50_us']:.0f} / {result['light_p99_us']:.0f}", result["limit"]))
     rates = {result["relay"]: result["pps"] for result in results}
-    if baseline := rates.pop("rtpengine", None):
+    others = {name: rates.pop(name) for name in ("rtpengine", "baseline") if name in rates}
+    for other, other_rate in others.items():
         for name, rate in rates.items():
-            print(f"twinhopd on {name}: {rate / baseline:.1f} times rtpengine")
+            print(f"twinhopd on {name}: {rate / other_rate:.1f} times {other}")
+    if results:
+        print(f"The generator sent {'with' if results[0]['generator_gso'] else 'without'} GSO, "
+              f"and received {'with' if results[0]['generator_gro'] else 'without'} GRO.")
     if any(result["limit"] == "generator" for result in results):
         print("Where the generator is the limit, the relay may go faster and need less CPU.")
 
@@ -183,9 +200,21 @@ def main() -> None:
     parser.add_argument("--streams", type=int, default=100, help="(%(default)s)")
     parser.add_argument("--burst", type=int, default=16,
                         help="packets of one stream that are sent together (%(default)s)")
+    parser.add_argument("--no-gso", action="store_true",
+                        help="send a burst as separate datagrams, and not as one GSO message")
+    parser.add_argument("--gro", action="store_true",
+                        help="receive with GRO, so that veth need not cut up the relay's messages")
+    parser.add_argument("--baseline", type=Path, metavar="TWINHOPD",
+                        help="also measure this twinhopd on udp, under the same load")
+    parser.add_argument("--rounds", type=int, default=1,
+                        help="searches for each relay, in turn; the median counts (%(default)s)")
     parser.add_argument("--seconds", type=float, default=1, help="for each trial (%(default)s)")
     parser.add_argument("--json", action="store_true")
     options = parser.parse_args()
+    if options.rounds < 1:
+        parser.error("--rounds must be at least 1")
+    if options.baseline and options.remote:
+        parser.error("--baseline cannot be used with --remote")
     try:
         results = measure_remote(options) if options.remote else measure_local(options)
     except (Failure, OSError, ValueError, subprocess.CalledProcessError) as error:
