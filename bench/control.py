@@ -19,6 +19,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "devtools"))
 import control_socket  # noqa: E402
@@ -35,16 +36,23 @@ class Daemon:
         with socket.socket(type=socket.SOCK_DGRAM) as probe:
             probe.bind(("127.0.0.1", 0))
             self.port: int = probe.getsockname()[1]
-        config, self.log = folder / "twinhop.yaml", folder / "log"
-        config.write_text(json.dumps({
-            "port": {"driver": "udp", "listen": f"127.0.0.1:{self.port}"},
-            "control": {"socket": str(self.socket_path)}, "state_dir": f"{folder}/state"}))
-        self.command = program, "--config", config
-        self.process = self._spawn()
+        self.config, self.log = folder / "twinhop.yaml", folder / "log"
+        self.state_dir = folder / "state"
+        self.configure({})
+        self.command = program, "--config", self.config
+        self.start()
 
-    def _spawn(self) -> subprocess.Popen[bytes]:
+    def configure(self, rooms: dict[str, Any]) -> None:
+        """Writes the file for the next start. JSON is YAML too."""
+        self.config.write_text(json.dumps({
+            "port": {"driver": "udp", "listen": f"127.0.0.1:{self.port}"},
+            "control": {"socket": str(self.socket_path)}, "state_dir": str(self.state_dir),
+            "rooms": rooms}, indent=1))
+
+    def start(self) -> None:
+        """Returns as soon as the process exists. The connection is not made again."""
         with self.log.open("w") as stderr:
-            return subprocess.Popen(self.command, stderr=stderr)
+            self.process = subprocess.Popen(self.command, stderr=stderr)
 
     def connect(self) -> None:
         """Waits for the control socket, and opens the connection that all requests use."""
@@ -56,21 +64,23 @@ class Daemon:
                 sys.exit(self.log.read_text())
             time.sleep(0.01)
 
-    def restart(self, ending: signal.Signals) -> None:
-        """Returns as soon as the new process exists. The connection is not made again."""
+    def stop(self, ending: signal.Signals) -> None:
         self.process.send_signal(ending)
         self.process.wait()
-        self.process = self._spawn()
 
-    def encode_put(self, number: int) -> bytes:
-        return control_socket.encode("PUT", f"/v1/rooms/r{number // ROOM_SIZE}/peers/p{number}", {
+    def peer(self, number: int) -> dict[str, object]:
+        return {
             "address": f"127.{1 + (number >> 16)}.{number >> 8 & 255}.{number & 255}:6000",
             "suite": "DOUBLE_AEAD_AES_128_GCM_AEAD_AES_128_GCM",
             "rx_key": base64.b64encode(os.urandom(28)).decode(),
             "tx_key": base64.b64encode(os.urandom(28)).decode(),
             "publish": [{"ssrc": number + 1}],
             "subscribe": "all" if self.subscribe else [],
-        })
+        }
+
+    def encode_put(self, number: int) -> bytes:
+        return control_socket.encode("PUT", f"/v1/rooms/r{number // ROOM_SIZE}/peers/p{number}",
+                                     self.peer(number))
 
     def add(self, count: int) -> float:
         """Returns the PUTs a second."""
@@ -107,8 +117,7 @@ def daemon(program: Path, subscribe: bool) -> Iterator[Daemon]:
         except control_socket.ControlError as error:
             sys.exit(str(error))
         finally:
-            relay.process.terminate()
-            relay.process.wait()
+            relay.stop(signal.SIGTERM)
 
 
 def main() -> None:
