@@ -17,6 +17,7 @@ import contextlib
 import dataclasses
 import ipaddress
 import json
+import operator
 import os
 import shutil
 import subprocess
@@ -134,7 +135,7 @@ class Bench:
 
 def median(rounds: list[dict[str, Any]]) -> dict[str, Any]:
     """The round with the median rate; of two in the middle, the slower."""
-    return sorted(rounds, key=lambda result: result["pps"])[(len(rounds) - 1) // 2]
+    return sorted(rounds, key=operator.itemgetter("pps"))[(len(rounds) - 1) // 2]
 
 
 def measure_local(options: argparse.Namespace) -> list[dict[str, Any]]:

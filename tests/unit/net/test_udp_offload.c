@@ -27,14 +27,14 @@ static struct th_port *port;
 static unsigned messages_until_full = UINT_MAX;
 static int last_socket;
 
-int sendmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags)
+int sendmmsg(int fd, struct mmsghdr *messages, unsigned len, int flags)
 {
     last_socket = fd;
     if (messages_until_full == 0) {
         errno = EAGAIN;
         return -1;
     }
-    int sent = (int)syscall(SYS_sendmmsg, fd, messages, RTE_MIN(count, messages_until_full), flags);
+    int sent = (int)syscall(SYS_sendmmsg, fd, messages, RTE_MIN(len, messages_until_full), flags);
     messages_until_full -= sent > 0 ? (unsigned)sent : 0;
     return sent;
 }
