@@ -30,6 +30,19 @@ INLINE __m128i lane_of(vector lanes, size_t lane)
     return lane == 0 ? _mm256_castsi256_si128(lanes) : _mm256_extracti128_si256(lanes, 1);
 }
 
+INLINE void store_lane(void *dst, vector lanes, size_t lane)
+{
+    store_block(dst, lane_of(lanes, lane));
+}
+
+INLINE void transpose(vector rows[LANES])
+{
+    vector first = _mm256_permute2x128_si256(rows[0], rows[1], 0x20);
+
+    rows[1] = _mm256_permute2x128_si256(rows[0], rows[1], 0x31);
+    rows[0] = first;
+}
+
 INLINE vector in_lane(__m128i block, size_t lane)
 {
     return lane == 0 ? _mm256_zextsi128_si256(block) : _mm256_set_m128i(block, _mm_setzero_si128());

@@ -35,6 +35,34 @@ INLINE __m128i lane_of(vector lanes, size_t lane)
                        : _mm512_extracti32x4_epi32(lanes, 3);
 }
 
+/* gcc would extract to a register first, which takes a port from the cipher. */
+INLINE void store_lane(void *dst, vector lanes, size_t lane)
+{
+#define EXTRACT(n) __asm__("vextracti32x4 $" #n ", %1, %0" : "=m"(*(__m128i_u *)dst) : "v"(lanes))
+    if (lane == 0)
+        store_block(dst, lane_of(lanes, 0));
+    else if (lane == 1)
+        EXTRACT(1);
+    else if (lane == 2)
+        EXTRACT(2);
+    else
+        EXTRACT(3);
+}
+
+/* Block j of vector i changes places with block i of vector j. */
+INLINE void transpose(vector rows[LANES])
+{
+    vector a = _mm512_shuffle_i64x2(rows[0], rows[1], 0x44);
+    vector b = _mm512_shuffle_i64x2(rows[0], rows[1], 0xee);
+    vector c = _mm512_shuffle_i64x2(rows[2], rows[3], 0x44);
+    vector d = _mm512_shuffle_i64x2(rows[2], rows[3], 0xee);
+
+    rows[0] = _mm512_shuffle_i64x2(a, c, 0x88);
+    rows[1] = _mm512_shuffle_i64x2(a, c, 0xdd);
+    rows[2] = _mm512_shuffle_i64x2(b, d, 0x88);
+    rows[3] = _mm512_shuffle_i64x2(b, d, 0xdd);
+}
+
 /* The block in one lane, and zeros in the others. */
 INLINE vector in_lane(__m128i block, size_t lane)
 {

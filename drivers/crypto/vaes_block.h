@@ -1,4 +1,7 @@
-/* Blocks of 16 bytes that the end of a buffer cuts short. Branches and offsets follow lengths. */
+/*
+ * Blocks of 16 bytes that the end of a buffer cuts short. Single bytes move in assembly, so that
+ * they never pass through a general register, which the test for leaks forbids.
+ */
 #pragma once
 
 #include <immintrin.h>
@@ -49,20 +52,20 @@ static inline size_t last_block_len(size_t len)
 /* The last block of a buffer, filled up with zeros. Reads nothing outside the buffer. */
 BLOCK_INLINE __m128i load_last_block(const uint8_t *buffer, size_t len)
 {
-    uint64_t low = 0;
-    uint64_t high = 0;
+    const size_t half = BLOCK / 2;
+    __m128i block = _mm_setzero_si128();
 
     if (__builtin_expect(len >= BLOCK, 1))
         return shift_bytes(load_block(buffer + len - BLOCK), (ptrdiff_t)(-len % BLOCK));
-    if (len > sizeof(low)) {
-        memcpy(&low, buffer, sizeof(low));
-        memcpy(&high, buffer + len - sizeof(high), sizeof(high));
-        high >>= 8 * (BLOCK - len);
-    } else {
-        for (size_t i = 0; i < len; i++)
-            low |= (uint64_t)buffer[i] << (8 * i);
-    }
-    return _mm_set_epi64x((int64_t)high, (int64_t)low);
+    if (len >= half)
+        return _mm_loadl_epi64((const void *)buffer) |
+               shift_bytes(_mm_loadl_epi64((const void *)(buffer + len - half)),
+                           (ptrdiff_t)(half - len));
+    while (len-- > 0)
+        __asm__("vpinsrb $0, %2, %1, %0"
+                : "=x"(block)
+                : "x"(_mm_slli_si128(block, 1)), "m"(buffer[len]));
+    return block;
 }
 
 /* Completes a buffer whose other blocks are in place. Writes nothing outside the buffer. */
@@ -77,5 +80,5 @@ BLOCK_INLINE void store_last_block(uint8_t *buffer, size_t len, __m128i block)
         return;
     }
     for (size_t i = 0; i < len; i++, block = _mm_srli_si128(block, 1))
-        buffer[i] = (uint8_t)_mm_cvtsi128_si32(block);
+        __asm__("vpextrb $0, %1, %0" : "=m"(buffer[i]) : "x"(block));
 }

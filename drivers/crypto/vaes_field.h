@@ -7,6 +7,7 @@
 #pragma once
 
 #define VECTOR (LANES * BLOCK)
+#define KERNEL static __attribute__((noinline)) TARGET
 #define UNROLL _Pragma("GCC unroll 16")
 #define CLMUL OP(clmulepi64_epi128)
 

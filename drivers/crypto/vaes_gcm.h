@@ -11,9 +11,9 @@
 #include "crypto/vaes_jobs.h"
 #include "crypto/vaes_lanes.h"
 
-/* Enough for the frame of a kernel for jobs, or of the kernel for lanes with its two groups. */
-#define JOBS_FRAME (16 * VECTOR)
-#define LANES_FRAME (2 * sizeof(struct group) + JOBS_FRAME)
+/* The kernels' frames, with room for what compilers spill. The test for leaks checks both. */
+#define JOBS_FRAME 1024
+#define LANES_FRAME (2 * sizeof(struct group) + 1536)
 
 /* These bound the stack that a fan-out takes. Longer bursts would gain little. */
 #define MAX_JOBS 32
@@ -27,16 +27,27 @@ INLINE void wipe(void *memory, size_t len)
         ((volatile vector *)memory)[i] = (vector){0};
 }
 
-/* Clears the registers, and the frame that a kernel has just left, of any key material. */
-TARGET __attribute__((noinline)) static void wipe_after_kernel(size_t frame_len)
+/*
+ * Clears the registers, and the frame that a kernel has just left, of any key material. The frame
+ * is found from the stack pointer, as a function with a large array would miss its top bytes.
+ */
+INLINE void wipe_after_kernel(size_t frame_len)
 {
-    vector frame[LANES_FRAME / VECTOR];
+    ptrdiff_t offset = -(ptrdiff_t)frame_len;
 
-    wipe((uint8_t *)frame + sizeof(frame) - frame_len, frame_len);
+    __asm__ volatile("mov %%rsp, %%rax\n"
+                     "and %[alignment], %%rax\n"
+                     "vmovups %[zero], %c[alignment](%%rsp)\n"
+                     "1: vmovups %[zero], (%%rax, %[offset])\n"
+                     "sub %[alignment], %[offset]\n"
+                     "jnz 1b"
+                     : [offset] "+r"(offset)
+                     : [zero] "v"((vector){0}), [alignment] "i"(-(ptrdiff_t)VECTOR)
+                     : "rax", "memory", "cc");
     wipe_registers();
 }
 
-static unsigned gcm_seal(struct th_crypto *crypto, struct th_gcm_job *jobs, unsigned count)
+TARGET static unsigned gcm_seal(struct th_crypto *crypto, struct th_gcm_job *jobs, unsigned count)
 {
     (void)crypto;
     if (count > 0)
@@ -45,7 +56,7 @@ static unsigned gcm_seal(struct th_crypto *crypto, struct th_gcm_job *jobs, unsi
     return 0;
 }
 
-static unsigned gcm_open(struct th_crypto *crypto, struct th_gcm_job *jobs, unsigned count)
+TARGET static unsigned gcm_open(struct th_crypto *crypto, struct th_gcm_job *jobs, unsigned count)
 {
     unsigned failed = count > 0 ? open_jobs(jobs, count) : 0;
 
@@ -54,27 +65,40 @@ static unsigned gcm_open(struct th_crypto *crypto, struct th_gcm_job *jobs, unsi
     return failed;
 }
 
+/* Copies that are sealed as jobs. */
+struct rest {
+    struct full_key grown[MAX_GROWN_KEYS];
+    const struct lane_key *compact[MAX_GROWN_KEYS];
+    uint8_t key_lens[MAX_GROWN_KEYS];
+    struct th_gcm_job jobs[MAX_JOBS];
+};
+
+INLINE void seal_gathered(struct rest *rest, size_t jobs, size_t grown)
+{
+    grow_keys(rest->grown, rest->compact, rest->key_lens, grown);
+    seal_jobs(rest->jobs, jobs);
+    wipe_after_kernel(JOBS_FRAME);
+    wipe(rest->grown, grown * sizeof(rest->grown[0]));
+}
+
 /*
  * Seals as jobs the copies that the lanes leave. Where the caller has fetched lane keys only, the
  * full key is made afresh, which costs less than a cache miss.
  */
-TARGET __attribute__((noinline)) static void seal_rest(const struct th_gcm_fanout *fanouts,
-                                                       unsigned count)
+KERNEL void seal_rest(const struct th_gcm_fanout *fanouts, unsigned count)
 {
-    struct th_gcm_job jobs[MAX_JOBS];
-    struct full_key grown[MAX_GROWN_KEYS];
-    unsigned job_count = 0, grown_count = 0;
+    struct rest rest;
+    size_t jobs = 0, grown = 0;
 
     for (const struct th_gcm_fanout *fanout = fanouts; fanout < fanouts + count; fanout++) {
         for (size_t i = copies_in_lanes(fanout); i < fanout->count; i++) {
             const struct th_gcm_copy *copy = &fanout->copies[i];
 
-            if (job_count == MAX_JOBS || grown_count == MAX_GROWN_KEYS) {
-                seal_jobs(jobs, job_count);
-                wipe(grown, grown_count * sizeof(grown[0]));
-                job_count = grown_count = 0;
+            if (jobs == MAX_JOBS || grown == MAX_GROWN_KEYS) {
+                seal_gathered(&rest, jobs, grown);
+                jobs = grown = 0;
             }
-            struct th_gcm_job *job = &jobs[job_count++];
+            struct th_gcm_job *job = &rest.jobs[jobs++];
             job->key = copy->key;
             job->key_len = fanout->key_len;
             job->aad = copy->packet;
@@ -84,32 +108,28 @@ TARGET __attribute__((noinline)) static void seal_rest(const struct th_gcm_fanou
             job->len = fanout->len;
             memcpy(job->iv, copy->iv, sizeof(job->iv));
             if (fanout->count >= MIN_GROUP) {
-                struct full_key *key = &grown[grown_count++];
-
-                grow_key(key, (const struct lane_key *)copy->lane_key, fanout->key_len);
-                job->key = (const struct th_gcm_key *)key;
+                job->key = (const struct th_gcm_key *)&rest.grown[grown];
+                rest.compact[grown] = (const struct lane_key *)copy->lane_key;
+                rest.key_lens[grown++] = fanout->key_len;
             }
         }
     }
-    if (job_count > 0) {
-        seal_jobs(jobs, job_count);
-        wipe(grown, grown_count * sizeof(grown[0]));
-        wipe_after_kernel(JOBS_FRAME);
-    }
+    if (jobs > 0)
+        seal_gathered(&rest, jobs, grown);
 }
 
-static unsigned gcm_fan_out(struct th_crypto *crypto, const struct th_gcm_fanout *fanouts,
-                            unsigned count)
+TARGET static unsigned gcm_fan_out(struct th_crypto *crypto, const struct th_gcm_fanout *fanouts,
+                                   unsigned count)
 {
     (void)crypto;
-    seal_lanes(fanouts, count);
-    wipe_after_kernel(LANES_FRAME);
+    if (seal_lanes(fanouts, count))
+        wipe_after_kernel(LANES_FRAME);
     seal_rest(fanouts, count);
     return 0;
 }
 
-static void gcm_expand(struct th_crypto *crypto, struct th_gcm_key *out, const uint8_t *raw,
-                       size_t len)
+TARGET static void gcm_expand(struct th_crypto *crypto, struct th_gcm_key *out, const uint8_t *raw,
+                              size_t len)
 {
     (void)crypto;
     expand_key((struct full_key *)out, raw, len);

@@ -169,12 +169,12 @@ INLINE unsigned run_jobs(struct th_gcm_job *jobs, unsigned count, bool seal)
 }
 
 /* Both need at least one job. */
-TARGET __attribute__((noinline)) static void seal_jobs(struct th_gcm_job *jobs, unsigned count)
+KERNEL void seal_jobs(struct th_gcm_job *jobs, unsigned count)
 {
     run_jobs(jobs, count, true);
 }
 
-TARGET __attribute__((noinline)) static unsigned open_jobs(struct th_gcm_job *jobs, unsigned count)
+KERNEL unsigned open_jobs(struct th_gcm_job *jobs, unsigned count)
 {
     return run_jobs(jobs, count, false);
 }

@@ -36,6 +36,13 @@ INLINE vector next_words(vector earlier, vector previous, bool rotate, int const
                 OP(aesenclast_epi128)(word, OP(set1_epi32)(constant)));
 }
 
+/* An array of round keys: blocks if all lanes have one key, else vectors. */
+INLINE vector get_round_key(const void *round_keys, bool one_key, size_t round)
+{
+    return one_key ? broadcast(((const __m128i *)round_keys)[round])
+                   : ((const vector *)round_keys)[round];
+}
+
 INLINE void put_round_key(void *round_keys, bool one_key, size_t round, vector key)
 {
     if (one_key)
@@ -44,37 +51,27 @@ INLINE void put_round_key(void *round_keys, bool one_key, size_t round, vector k
         ((vector *)round_keys)[round] = key;
 }
 
-static const int round_constants[] = {0x01, 0x02, 0x04, 0x08, 0x10, 0x20, 0x40, 0x80, 0x1b, 0x36};
-
-INLINE void schedule_128(void *round_keys, bool one_key, vector key)
+/*
+ * Derives two more round keys; `round` runs over the even numbers below the count of rounds, and
+ * the raw key stands at the front. Each round key waits for the one before, so callers put other
+ * work between these calls.
+ */
+INLINE void schedule_two(void *round_keys, bool one_key, size_t key_len, size_t round)
 {
-    put_round_key(round_keys, one_key, 0, key);
-    UNROLL
-    for (size_t round = 1; round <= 10; round++) {
-        key = next_words(key, key, true, round_constants[round - 1]);
-        put_round_key(round_keys, one_key, round, key);
+    static const int constants[] = {0x01, 0x02, 0x04, 0x08, 0x10, 0x20, 0x40, 0x80, 0x1b, 0x36};
+    vector even = get_round_key(round_keys, one_key, round), odd;
+
+    if (__builtin_expect(key_len == 16, 1)) {
+        odd = next_words(even, even, true, constants[round]);
+        even = next_words(odd, odd, true, constants[round + 1]);
+    } else {
+        odd = get_round_key(round_keys, one_key, round > 0 ? round - 1 : 1);
+        if (round > 0)
+            odd = next_words(odd, even, false, 0);
+        even = next_words(even, odd, true, constants[round / 2]);
     }
-}
-
-INLINE void schedule_256(void *round_keys, bool one_key, vector even, vector odd)
-{
-    put_round_key(round_keys, one_key, 0, even);
-    for (size_t round = 2; round <= 14; round += 2) {
-        put_round_key(round_keys, one_key, round - 1, odd);
-        even = next_words(even, odd, true, round_constants[round / 2 - 1]);
-        put_round_key(round_keys, one_key, round, even);
-        odd = next_words(odd, even, false, 0);
-    }
-}
-
-INLINE void schedule_one(struct full_key *key, const uint8_t *raw, size_t len)
-{
-    vector first = broadcast(load_block(raw));
-
-    if (len == 16)
-        schedule_128(key->round_keys, true, first);
-    else
-        schedule_256(key->round_keys, true, first, broadcast(load_block(raw + BLOCK)));
+    put_round_key(round_keys, one_key, round + 1, odd);
+    put_round_key(round_keys, one_key, round + 2, even);
 }
 
 /* Fills in all powers from the lowest four. Each pass doubles the number that is known. */
@@ -98,10 +95,23 @@ INLINE void raise_powers(struct full_key *key, const __m128i lowest[CHUNK])
         store_vector(key->powers + i * LANES, powers[i]);
 }
 
-INLINE void grow_key(struct full_key *key, const struct lane_key *compact, size_t len)
+/* Makes full keys from lane keys, side by side, so that their waits overlap. */
+KERNEL void grow_keys(struct full_key *keys, const struct lane_key *const *compact,
+                      const uint8_t *key_lens, size_t count)
 {
-    schedule_one(key, (const uint8_t *)compact->raw, len);
-    raise_powers(key, compact->powers);
+    unsigned most_rounds = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        keys[i].round_keys[0] = compact[i]->raw[0];
+        keys[i].round_keys[1] = compact[i]->raw[1];
+        raise_powers(&keys[i], compact[i]->powers);
+        if (th_aes_rounds(key_lens[i]) > most_rounds)
+            most_rounds = th_aes_rounds(key_lens[i]);
+    }
+    for (size_t round = 0; round < most_rounds; round += 2)
+        for (size_t i = 0; i < count; i++)
+            if (round < th_aes_rounds(key_lens[i]))
+                schedule_two(keys[i].round_keys, true, key_lens[i], round);
 }
 
 /* The encryption of a block of zeros, reversed and multiplied by x (RFC 8452 appendix A). */
@@ -118,13 +128,15 @@ INLINE __m128i hash_key(const __m128i *round_keys, unsigned rounds)
     return _mm_slli_epi64(block, 1) ^ carry ^ (overflow & FIELD_ONE);
 }
 
-TARGET __attribute__((noinline)) static void expand_key(struct full_key *key, const uint8_t *raw,
-                                                        size_t len)
+KERNEL void expand_key(struct full_key *key, const uint8_t *raw, size_t len)
 {
     __m128i *lowest = key->powers + POWERS - CHUNK;
 
     *key = (struct full_key){0};
-    schedule_one(key, raw, len);
+    for (size_t i = 0; i < len / BLOCK; i++)
+        key->round_keys[i] = load_block(raw + i * BLOCK);
+    for (size_t round = 0; round < th_aes_rounds(len); round += 2)
+        schedule_two(key->round_keys, true, len, round);
     lowest[CHUNK - 1] = hash_key(key->round_keys, th_aes_rounds(len));
     for (size_t i = CHUNK - 1; i > 0; i--)
         lowest[i - 1] = lane_of(multiply(broadcast(lowest[i]), broadcast(lowest[CHUNK - 1])), 0);

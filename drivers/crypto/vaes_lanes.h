@@ -17,6 +17,7 @@ struct group {
     vector iv;
     uint8_t *text[LANES]; /* where the ciphertext goes */
     const struct th_gcm_fanout *fanout;
+    size_t scheduled; /* the last round whose key has been derived */
 };
 
 /* How many of a fan-out's copies, from the first on, are sealed in lanes. */
@@ -48,10 +49,10 @@ INLINE void scatter(uint8_t *const to[LANES], size_t offset, vector blocks)
 {
     UNROLL
     for (size_t lane = 0; lane < LANES; lane++)
-        store_block(to[lane] + offset, lane_of(blocks, lane));
+        store_lane(to[lane] + offset, blocks, lane);
 }
 
-/* Takes the next group and expands its keys. False if there is none. */
+/* Takes the next group, with its raw keys. False if there is none. */
 INLINE bool load_group(struct group *group, struct walk *walk)
 {
     for (; walk->fanout < walk->end && walk->copy + MIN_GROUP > walk->fanout->count; walk->fanout++)
@@ -78,10 +79,22 @@ INLINE bool load_group(struct group *group, struct walk *walk)
         group->powers[i] = gather(keys, offsetof(struct lane_key, powers) + i * BLOCK);
 
     const size_t raw = offsetof(struct lane_key, raw);
-    if (fanout->key_len == 16)
-        schedule_128(group->round_keys, false, gather(keys, raw));
-    else
-        schedule_256(group->round_keys, false, gather(keys, raw), gather(keys, raw + BLOCK));
+    group->round_keys[0] = gather(keys, raw);
+    if (fanout->key_len != 16)
+        group->round_keys[1] = gather(keys, raw + BLOCK);
+    group->scheduled = 0;
+    return true;
+}
+
+/* Derives two more of a group's round keys. False if it has them all. */
+INLINE bool schedule_more(struct group *group)
+{
+    const size_t key_len = group->fanout->key_len, round = group->scheduled;
+
+    if (round == th_aes_rounds(key_len))
+        return false;
+    schedule_two(group->round_keys, false, key_len, round);
+    group->scheduled = round + 2;
     return true;
 }
 
@@ -117,6 +130,24 @@ INLINE vector seal_slot(const struct message *message, size_t offset, vector str
 
     scatter(message->text, offset, ciphertext);
     return reverse(ciphertext);
+}
+
+/* A whole chunk is turned so that each copy gets whole vectors, which takes fewer stores. */
+INLINE void seal_chunk(const struct message *message, size_t offset, vector stream[CHUNK],
+                       struct pending *pending)
+{
+    UNROLL
+    for (size_t i = 0; i < CHUNK; i++) {
+        stream[i] ^= broadcast(load_block(message->plaintext + offset + i * BLOCK));
+        pending->slots[i] = reverse(stream[i]);
+    }
+    UNROLL
+    for (size_t i = 0; i < CHUNK; i += LANES) {
+        transpose(stream + i);
+        UNROLL
+        for (size_t lane = 0; lane < LANES; lane++)
+            store_vector(message->text[lane] + offset + i * BLOCK, stream[i + lane]);
+    }
 }
 
 /*
@@ -160,9 +191,12 @@ INLINE void prefetch_next_group(const struct message *message, size_t first)
         __builtin_prefetch(message->next->text[lane] + offset);
 }
 
-/* Seals a group but for its tags. Returns the number of slots in its last chunk. */
-INLINE size_t seal_text(const struct group *group, const struct group *next,
-                        struct counter_mode *aes, vector stream[CHUNK], struct pending *pending)
+/*
+ * Seals a group but for its tags, and meanwhile prepares the next. Returns the number of slots in
+ * its last chunk.
+ */
+INLINE size_t seal_text(struct group *group, struct group *next, struct counter_mode *aes,
+                        vector stream[CHUNK], struct pending *pending)
 {
     struct message message = {.plaintext = group->fanout->text,
                               .len = group->fanout->len,
@@ -174,6 +208,7 @@ INLINE size_t seal_text(const struct group *group, const struct group *next,
     for (size_t lane = 0; lane < LANES; lane++)
         message.text[lane] = group->text[lane];
     prefetch_next_group(&message, 0);
+    schedule_more(next);
     load_aad(group, pending);
 
     size_t slots = seal_edge(group, &message, 0, AAD_SLOTS, stream, pending);
@@ -182,15 +217,14 @@ INLINE size_t seal_text(const struct group *group, const struct group *next,
         vector hash = step(aes, 0, stream, pending, powers);
 
         prefetch_next_group(&message, first);
-        if (slots > CHUNK + CHUNK + 1) {
-            UNROLL
-            for (size_t i = 0; i < CHUNK; i++)
-                pending->slots[i] = seal_slot(&message, (first + i - AAD_SLOTS) * BLOCK, stream[i]);
+        if ((first + CHUNK - AAD_SLOTS) * BLOCK <= message.len) {
+            seal_chunk(&message, (first - AAD_SLOTS) * BLOCK, stream, pending);
             slots -= CHUNK;
         } else {
             slots = seal_edge(group, &message, first, 0, stream, pending);
         }
         pending->slots[0] ^= hash;
+        schedule_more(next);
     }
     return slots;
 }
@@ -200,9 +234,8 @@ INLINE void finish_group(const struct group *group, vector hash, vector tag_mask
     scatter(group->text, group->fanout->len, reverse(hash) ^ tag_mask);
 }
 
-/* Seals the copies that copies_in_lanes() counts. Keys are expanded one group ahead. */
-TARGET __attribute__((noinline)) static void seal_lanes(const struct th_gcm_fanout *fanouts,
-                                                        unsigned count)
+/* Seals the copies that copies_in_lanes() counts. False if there are none. */
+KERNEL bool seal_lanes(const struct th_gcm_fanout *fanouts, unsigned count)
 {
     struct walk walk = {.fanout = fanouts, .end = fanouts + count};
     struct group groups[2];
@@ -212,8 +245,11 @@ TARGET __attribute__((noinline)) static void seal_lanes(const struct th_gcm_fano
     vector tag_mask = {0};
 
     if (!load_group(group, &walk))
-        return;
+        return false;
     for (bool more = true, started = false; more; started = true) {
+        while (schedule_more(group))
+            continue;
+
         struct counter_mode aes =
             start_counter_mode(group->round_keys, false, group->fanout->key_len, group->iv);
         vector stream[CHUNK];
@@ -231,4 +267,5 @@ TARGET __attribute__((noinline)) static void seal_lanes(const struct th_gcm_fano
         other = sealed;
     }
     finish_group(other, hash_chunk(&pending, load_factors(powers)), tag_mask);
+    return true;
 }

@@ -5,6 +5,12 @@ foreach name : ['vectors', 'bursts', 'fan_out', 'bounds', 'selection']
   test('crypto-' + name.replace('_', '-'), crypto_tests[name], suite: 'unit', timeout: 120)
 endforeach
 
+# This checks the machine code that is shipped, so it belongs to the plain, optimised build.
+if get_option('b_sanitize') == 'none' and get_option('optimization') in ['2', '3']
+  test('crypto-leaks', executable('test-crypto-leaks', 'test_leaks.c', 'trace.c', 'engines.c',
+    dependencies: unit), suite: 'unit', timeout: 120)
+endif
+
 # Virtual CPUs that lack instructions, where QEMU faults on any use of them.
 qemu = find_program('qemu-x86_64', required: false)
 virtual_cpus = {
