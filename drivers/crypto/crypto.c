@@ -97,5 +97,7 @@ const char *th_crypto_advice(const struct th_crypto *crypto)
     if (th_vaes_usable(cap) && !strstr(crypto->isa, "vaes"))
         return "this CPU has VAES, which ipsec-mb is not using; the vaes crypto driver would be "
                "faster";
+    if (strcmp(crypto->driver, "ipsec-mb") == 0 && strcmp(crypto->isa, "avx512-vaes") == 0)
+        return "the vaes crypto driver is likely to be faster on this CPU";
     return NULL;
 }

@@ -77,13 +77,14 @@ INLINE void schedule_two(void *round_keys, bool one_key, size_t key_len, size_t 
 /* Fills in all powers from the lowest four. Each pass doubles the number that is known. */
 INLINE void raise_powers(struct full_key *key, const __m128i lowest[CHUNK])
 {
+    const size_t given = sizeof(__m128i[CHUNK]) / VECTOR;
     vector powers[CHUNK];
 
     UNROLL
-    for (size_t i = 0; i < CHUNK / LANES; i++)
-        powers[CHUNK - CHUNK / LANES + i] = load_vector(lowest + i * LANES);
+    for (size_t i = 0; i < given; i++)
+        powers[CHUNK - given + i] = load_vector(lowest + i * LANES);
     UNROLL
-    for (size_t known = CHUNK / LANES; known < CHUNK; known *= 2) {
+    for (size_t known = given; known < CHUNK; known *= 2) {
         vector highest = broadcast(lane_of(powers[CHUNK - known], 0));
 
         UNROLL

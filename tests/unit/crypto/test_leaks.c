@@ -7,6 +7,7 @@
 #include "trace.h"
 #include "unit.h"
 
+#include <err.h>
 #include <immintrin.h>
 #include <stdio.h>
 #include <string.h>
@@ -167,11 +168,20 @@ static void fan_out_in_lanes(void *engine)
     ((struct th_crypto *)engine)->gcm_fan_out(engine, fanouts, 1);
 }
 
+static struct th_crypto *vaes_engine(const char *cap)
+{
+    const char *reason = "";
+    struct th_crypto *crypto = engine_new("vaes", cap, &reason);
+
+    if (!crypto)
+        errx(1, "%s", reason);
+    return crypto;
+}
+
 static void check_engine(const char *cap)
 {
-    struct th_crypto *crypto = engine_new("vaes", cap, NULL);
+    struct th_crypto *crypto = vaes_engine(cap);
 
-    CU_ASSERT_PTR_NOT_NULL_FATAL(crypto);
     CU_ASSERT_EQUAL(leaks_of(crypto, expand_128, false), 0);
     CU_ASSERT_EQUAL(leaks_of(crypto, expand_256, false), 0);
     CU_ASSERT_EQUAL(leaks_of(crypto, expand_lanes, false), 0);
@@ -236,9 +246,8 @@ static void plant_in_register(void *engine)
 
 static void planted_leaks_are_found(void)
 {
-    struct th_crypto *crypto = engine_new("vaes", NULL, NULL);
+    struct th_crypto *crypto = vaes_engine(NULL);
 
-    CU_ASSERT_PTR_NOT_NULL_FATAL(crypto);
     CU_ASSERT(leaks_of(crypto, plant_branch, false) & PATH);
     CU_ASSERT(leaks_of(crypto, plant_lookup, false) & PATH);
     CU_ASSERT_EQUAL(leaks_of(crypto, plant_on_stack, false), STACK);

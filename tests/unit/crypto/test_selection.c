@@ -93,15 +93,13 @@ static void advice_names_a_faster_driver(void)
     expect_advice("ipsec-mb", "sse", cpu_has_vaes() ? "vaes crypto driver" : NULL);
 }
 
-static void no_advice_where_vaes_is_in_use(void)
+static void on_avx512_the_advice_is_vaes(void)
 {
     if (skipped_unless(cpu_has_vaes()))
         return;
     expect_advice("vaes", NULL, NULL);
-
-    struct th_crypto *best = engine_new(NULL, NULL, NULL);
-    CU_ASSERT(best && (strstr(best->isa, "vaes") != NULL) == (th_crypto_advice(best) == NULL));
-    th_crypto_free(best);
+    if (__builtin_cpu_supports("avx512vl"))
+        expect_advice(NULL, NULL, "vaes crypto driver");
 }
 
 static unsigned accept_all(struct th_crypto *crypto, struct th_gcm_job *jobs, unsigned count)
@@ -166,7 +164,7 @@ int main(void)
         UNIT_TEST(unknown_names_are_refused),
         UNIT_TEST(the_environment_caps_the_instruction_set),
         UNIT_TEST(advice_names_a_faster_driver),
-        UNIT_TEST(no_advice_where_vaes_is_in_use),
+        UNIT_TEST(on_avx512_the_advice_is_vaes),
         UNIT_TEST(the_self_test_catches_a_broken_engine),
         UNIT_TEST(an_isolated_engine_gives_the_same_answers),
         UNIT_TEST(engines_work_when_isolation_runs_out),
