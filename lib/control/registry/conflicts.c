@@ -6,6 +6,10 @@
 #include "control/registry/keys.h"
 #include "control/tables/rules.h"
 
+#define BLOCK_RESOURCES 256
+/* A peer with one stream has two keys, a route, and an SSRC that is PUBLISHED and MEDIA. */
+#define RESOURCES_PER_PEER 5
+
 enum resource_kind {
     MASTER_KEY,
     ROUTE,
@@ -31,9 +35,16 @@ struct resource {
     unsigned users;
 };
 
+/* Resources are freed all together, so they are allocated many at a time. */
+struct th_resource_block {
+    struct th_resource_block *previous;
+    size_t count;
+    struct resource resources[BLOCK_RESOURCES];
+};
+
 /* The peer that is being added. Only its first fault is reported. */
 struct peer_check {
-    struct th_hash *resources;
+    struct th_conflicts *conflicts;
     struct th_declared_peer peer;
     const struct th_address *address;
     bool accepted_already;
@@ -42,17 +53,20 @@ struct peer_check {
     int result;
 };
 
+/* The uses of one SSRC in a room are looked up together, so they share a key and a cache miss. */
 static uint64_t hash_id(const struct resource_id *id)
 {
+    if (id->kind >= PUBLISHED)
+        return th_hash_text(th_hash_mix(id->words[0]), id->room);
     uint64_t hash = id->kind;
     for (size_t i = 0; i < sizeof(id->words) / sizeof(id->words[0]); i++)
         hash = th_hash_mix(hash + id->words[i]);
-    return th_hash_text(hash, id->room);
+    return hash;
 }
 
 static struct resource *find(const struct peer_check *check, struct resource_id id)
 {
-    struct th_node *node = th_hash_find(check->resources, hash_id(&id));
+    struct th_node *node = th_hash_find(&check->conflicts->resources, hash_id(&id));
     for (; node; node = th_hash_find_next(node)) {
         struct resource *resource = TH_CONTAINER(node, struct resource, node);
         if (resource->id.kind == id.kind && strcmp(resource->id.room, id.room) == 0 &&
@@ -62,20 +76,34 @@ static struct resource *find(const struct peer_check *check, struct resource_id 
     return NULL;
 }
 
+static struct resource *new_resource(struct th_conflicts *conflicts)
+{
+    struct th_resource_block *block = conflicts->blocks;
+    if (!block || block->count == BLOCK_RESOURCES) {
+        block = malloc(sizeof(*block));
+        if (!block)
+            return NULL;
+        block->previous = conflicts->blocks;
+        block->count = 0;
+        conflicts->blocks = block;
+    }
+    return &block->resources[block->count++];
+}
+
 /* Counts the peer as a user. If `limit` others came before it, returns the first; or else NULL. */
 static const struct th_declared_peer *use(struct peer_check *check, struct resource_id id,
                                           unsigned limit)
 {
     struct resource *resource = find(check, id);
     if (!resource) {
-        resource = malloc(sizeof(*resource));
+        resource = new_resource(check->conflicts);
         if (!resource) {
             check->result = check->result ?: th_fail_no_memory(check->error);
             return NULL;
         }
         *resource =
             (struct resource){.node.key = hash_id(&id), .id = id, .first_user = check->peer};
-        th_hash_add(check->resources, &resource->node);
+        th_hash_add(&check->conflicts->resources, &resource->node);
     }
     if (resource->last_user == check->peer.spec)
         return NULL;
@@ -231,11 +259,16 @@ static void add_keys(struct peer_check *check, const uint64_t fingerprints[TH_DI
     }
 }
 
+void th_conflicts_reserve(struct th_conflicts *conflicts, size_t peers)
+{
+    th_hash_reserve(&conflicts->resources, peers * RESOURCES_PER_PEER);
+}
+
 int th_conflicts_add(struct th_conflicts *conflicts, struct th_declared_peer peer,
                      const struct th_address *address, const uint64_t *fingerprints,
                      struct th_error *error)
 {
-    struct peer_check check = {.resources = &conflicts->resources,
+    struct peer_check check = {.conflicts = conflicts,
                                .peer = peer,
                                .address = address,
                                .accepted_already = !fingerprints,
@@ -249,10 +282,10 @@ int th_conflicts_add(struct th_conflicts *conflicts, struct th_declared_peer pee
 
 void th_conflicts_free(struct th_conflicts *conflicts)
 {
-    struct th_hash *resources = &conflicts->resources;
-    for (struct th_node *node = th_hash_walk(resources, NULL), *next; node; node = next) {
-        next = th_hash_walk(resources, node);
-        free(TH_CONTAINER(node, struct resource, node));
+    while (conflicts->blocks) {
+        struct th_resource_block *block = conflicts->blocks;
+        conflicts->blocks = block->previous;
+        free(block);
     }
-    th_hash_free(resources);
+    th_hash_free(&conflicts->resources);
 }

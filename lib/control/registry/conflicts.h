@@ -11,6 +11,7 @@
 /* All zeros is an empty set of peers. */
 struct th_conflicts {
     struct th_hash resources;
+    struct th_resource_block *blocks;
 };
 
 /* The names and the spec are borrowed until th_conflicts_free. */
@@ -19,6 +20,9 @@ struct th_declared_peer {
     const char *name;
     const struct th_peer_spec *spec;
 };
+
+/* Makes adding that many peers faster. */
+void th_conflicts_reserve(struct th_conflicts *conflicts, size_t peers);
 
 /*
  * Adds a peer, and returns 0, or a negative errno if it conflicts with one that was added before.

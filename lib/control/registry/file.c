@@ -26,13 +26,14 @@ static int note_configured_keys(struct th_state *state, const struct th_plan *pl
 
 static int drop_peers(struct th_registry *registry, const json_t *rooms, struct th_error *error)
 {
-    struct th_node *node = th_hash_walk(&registry->peer_index, NULL);
-    while (node) {
-        struct th_named_peer *peer = TH_CONTAINER(node, struct th_named_peer, node);
-        node = th_hash_walk(&registry->peer_index, node);
-        if (th_plan_drops(rooms, peer) &&
-            th_change_peer(peer, &(struct th_peer_version){.reason = "left_file"}, error))
-            return -EINVAL;
+    struct th_named_room *room;
+    TAILQ_FOREACH (room, &registry->rooms, link) {
+        for (struct th_named_peer *peer = TAILQ_FIRST(&room->peers), *next; peer; peer = next) {
+            next = TAILQ_NEXT(peer, link);
+            if (th_plan_drops(rooms, peer) &&
+                th_change_peer(peer, &(struct th_peer_version){.reason = "left_file"}, error))
+                return -EINVAL;
+        }
     }
     return 0;
 }

@@ -145,6 +145,7 @@ static int check_together(const struct th_plan *plan, const struct th_registry *
                           const json_t *rooms, struct th_error *error)
 {
     struct th_conflicts conflicts = {0};
+    th_conflicts_reserve(&conflicts, plan->count + (registry ? registry->totals.peers : 0));
     unsigned count = 0;
     int result =
         registry ? add_unchanged_peers(&conflicts, plan, registry, rooms, &count, error) : 0;

@@ -21,25 +21,35 @@ static void link_node(struct th_hash *hash, struct th_node *node)
     *first = node;
 }
 
-static void grow(struct th_hash *hash)
+static void move_chain(struct th_hash *to, struct th_node *node)
 {
-    struct th_hash larger = {.size = hash->size ? 2 * hash->size : FIRST_SIZE,
-                             .count = hash->count};
+    for (struct th_node *next; node; node = next) {
+        next = node->next;
+        link_node(to, node);
+    }
+}
+
+void th_hash_reserve(struct th_hash *hash, size_t more)
+{
+    struct th_hash larger = {.size = hash->size ? hash->size : FIRST_SIZE, .count = hash->count};
+    while (larger.size < hash->count + more)
+        larger.size *= 2;
+    if (larger.size == hash->size)
+        return;
     larger.buckets = calloc(larger.size, sizeof(struct th_node *));
     if (!larger.buckets)
         return;
-    for (struct th_node *node = th_hash_walk(hash, NULL), *next; node; node = next) {
-        next = th_hash_walk(hash, node);
-        link_node(&larger, node);
-    }
+    /* Unlike a walk, this needs no node to find the next bucket, so the cache misses overlap. */
+    move_chain(&larger, hash->only);
+    for (size_t i = 0; i < hash->size; i++)
+        move_chain(&larger, hash->buckets[i]);
     free(hash->buckets);
     *hash = larger;
 }
 
 void th_hash_add(struct th_hash *hash, struct th_node *node)
 {
-    if (hash->count >= hash->size)
-        grow(hash);
+    th_hash_reserve(hash, 1);
     link_node(hash, node);
     hash->count++;
 }

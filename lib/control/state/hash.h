@@ -20,6 +20,8 @@ struct th_hash {
 
 /* Adding cannot fail. If there is no memory to grow the table, its chains get longer. */
 void th_hash_add(struct th_hash *hash, struct th_node *node);
+/* Grows the table at once for that many more nodes, so that adding them moves none. */
+void th_hash_reserve(struct th_hash *hash, size_t more);
 void th_hash_remove(struct th_hash *hash, struct th_node *node);
 
 /* The first node with that key, and the one after `node` with the same key; or NULL. */

@@ -14,10 +14,14 @@
 
 uint64_t th_state_digest(const struct th_state *state, const void *data, size_t len)
 {
+    /* Finding the algorithm costs more than hashing a key. Only the control core comes here. */
+    static EVP_MD *sha256;
+    if (!sha256)
+        sha256 = EVP_MD_fetch(NULL, "SHA256", NULL);
     uint8_t hash[EVP_MAX_MD_SIZE];
     EVP_MD_CTX *context = EVP_MD_CTX_new();
     /* Going on without a fingerprint could let a key in twice. */
-    if (!context || !EVP_DigestInit_ex(context, EVP_sha256(), NULL) ||
+    if (!sha256 || !context || !EVP_DigestInit_ex(context, sha256, NULL) ||
         (state && !EVP_DigestUpdate(context, state->journal.header.salt, TH_SALT_LEN)) ||
         !EVP_DigestUpdate(context, data, len) || !EVP_DigestFinal_ex(context, hash, NULL))
         abort();
