@@ -1,4 +1,5 @@
 /* The configuration file beside the API, and the stored format. */
+#include "control/registry/json_text.h"
 #include "datapath/tables/route.h"
 #include "rig.h"
 
@@ -197,6 +198,37 @@ static void format_1_still_opens(void)
     rig_stop();
 }
 
+static void expect_janssons_text(const json_t *json, size_t flags)
+{
+    struct th_secret_text text = {0};
+    th_secret_text_add_json(&text, json, flags);
+    char *expected = json_dumps(json, flags | JSON_COMPACT | JSON_ENCODE_ANY);
+    CU_ASSERT(!text.failed && text.len == strlen(expected) &&
+              memcmp(text.data, expected, text.len) == 0);
+    free(expected);
+    th_secret_text_wipe(&text);
+}
+
+/* Were a stored digest to change, an upgrade would apply unchanged entries again. */
+static void digests_are_of_the_text_that_jansson_writes(void)
+{
+    json_t *nested = keep(json_loads(
+        "{\"b\": [1, -2, 0.5, true, null, [], {}], \"ab\": {\"z\": \"\", \"\": \"\\u00e9\"},"
+        " \"a\": {\"\\u00e9\": 1, \"z\": 2}, \"B\": [{\"y\": 1, \"x\": 2}]}",
+        0, NULL));
+    json_t *growing = keep(json_object());
+    for (char c = 127; c > 0; c--) {
+        const char text[] = {'a', c, 0};
+        json_object_set(growing, text, nested);
+        json_t *one = json_pack("[s{si si}]", text, text, 1, "aa", 2);
+        for (size_t flags = 0; flags <= JSON_SORT_KEYS; flags += JSON_SORT_KEYS) {
+            expect_janssons_text(growing, flags);
+            expect_janssons_text(one, flags);
+        }
+        json_decref(one);
+    }
+}
+
 int main(void)
 {
     static const CU_TestInfo tests[] = {
@@ -208,6 +240,7 @@ int main(void)
         UNIT_TEST(two_peers_can_trade_ssrcs),
         UNIT_TEST(at_start_up_a_spent_key_refuses_only_its_peer),
         UNIT_TEST(a_lost_journal_refuses_keys_that_the_api_had_replaced),
+        UNIT_TEST(digests_are_of_the_text_that_jansson_writes),
         UNIT_TEST(format_1_still_opens),
         CU_TEST_INFO_NULL,
     };
