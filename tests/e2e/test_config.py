@@ -1,4 +1,5 @@
 """The daemon's flags, file and signals."""
+import json
 import os
 import re
 import signal
@@ -134,6 +135,34 @@ def test_reload_applies_the_rooms(lab):
     assert relay.api.request("GET", b.path).status == 404
     sent = a.send_many(3)
     assert originals(c.receive_many(3)) == originals(by_api.receive_many(3)) == sent
+
+
+def test_a_large_file_starts_reloads_and_restarts(lab):
+    """From 1 MiB on, the daemon prepares its memory on a second thread."""
+    relay = lab.relay(start=False)
+    a, b = relay.pair()
+    rooms = relay.config["rooms"]
+    for number in range(5000):
+        rooms.setdefault(f"idle{number // 10}", {"peers": {}})["peers"][str(number)] = {
+            "suite": DOUBLE_128, "publish": [{"ssrc": number}], "subscribe": "all",
+            "rx_key": encode_key(new_key(DOUBLE_128)), "tx_key": encode_key(new_key(DOUBLE_128))}
+
+    def assert_runs(peers):
+        sent = a.send_many(3)
+        assert originals(b.receive_many(3)) == sent
+        assert relay.api.get("/v1/status")["peers"] == peers
+
+    assert relay.config_path.write_text(json.dumps(relay.config, indent=1)) > 1 << 20
+    relay.start(write_config=False)
+    assert_runs(5002)
+    del rooms["idle7"]
+    relay.config_path.write_text(json.dumps(relay.config, indent=1))
+    relay.process.popen.send_signal(signal.SIGHUP)
+    relay.wait_for_log("reloaded")
+    assert_runs(4992)
+    relay.stop()
+    relay.start(write_config=False)
+    assert_runs(4992)
 
 
 @pytest.mark.parametrize("fault", ["syntax", "value", "conflict"])

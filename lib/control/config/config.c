@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <stdio.h>
 
+#include "control/config/large_file.h"
 #include "control/config/spec.h"
 #include "control/config/text.h"
 #include "control/config/yaml_reader.h"
@@ -138,6 +139,7 @@ int th_config_load(struct th_config *config, const char *path, char message[TH_C
     else if (result)
         snprintf(message, TH_CONFIG_MESSAGE_SIZE, "%s: cannot read it: %s", path,
                  strerror(-result));
+    th_large_file_begin(&config->prefault, config->file.len);
     return result ?: th_config_parse(config, message);
 }
 
@@ -158,12 +160,14 @@ void th_config_forget_keys(struct th_config *config)
 {
     config->rooms = NULL;
     json_object_del(config->json, "rooms");
+    th_large_file_end(&config->prefault);
     th_file_wipe(&config->file);
 }
 
 void th_config_free(struct th_config *config)
 {
-    th_file_wipe(&config->file);
     json_decref(config->json);
+    th_large_file_end(&config->prefault);
+    th_file_wipe(&config->file);
     *config = (struct th_config){0};
 }

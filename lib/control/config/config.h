@@ -2,6 +2,7 @@
 #pragma once
 
 #include "control/config/file.h"
+#include "control/config/prefault.h"
 #include "control/config/sections.h"
 
 #define TH_CONFIG_MIB_MAX 32
@@ -22,6 +23,7 @@ struct th_config {
     const char *path; /* borrowed */
     struct th_file file;
     json_t *json;
+    struct th_prefault prefault;
 };
 
 /*
