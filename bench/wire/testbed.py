@@ -1,6 +1,7 @@
 """Starts a relay on one core, in a private network namespace at the far end of a veth pair."""
 import contextlib
 import ctypes
+import ipaddress
 import json
 import os
 import subprocess
@@ -13,6 +14,8 @@ from relays import TIMEOUT, Failure, Relay, Rtpengine, Twinhop
 
 GENERATOR_IP = "10.78.0.2"
 RELAY_IP = "10.78.0.1"
+# The generator takes all of these, so that each subscriber has an address of its own.
+SINKS = ipaddress.ip_network("10.79.0.0/16")
 RELAY_MAC = "02:78:00:00:00:01"
 NAMES = ("af_xdp", "udp", "rtpengine")
 _CLONE_NEWNET = 0x40000000
@@ -30,7 +33,7 @@ def _ip(*lines: str) -> None:
 
 def _twinhopd(name: str, twinhopd: Path, directory: Path) -> tuple[Relay, list[str]]:
     relay = Twinhop(str(directory / "control.sock"), (RELAY_IP, 5004))
-    port = {"driver": "dpdk", "device": "net_af_xdp0,iface=eth0"}
+    port = {"driver": "dpdk", "device": "net_af_xdp0,iface=eth0", "gateway": GENERATOR_IP}
     config = directory / "twinhop.yaml"
     # JSON is YAML too.
     config.write_text(json.dumps({
@@ -68,12 +71,15 @@ def started(name: str, twinhopd: Path, cpu: int) -> Iterator[tuple[Relay, int]]:
         relay_path = f"/proc/{os.getpid()}/fd/{relay_side.fileno()}"
         _leave_network()
         _ip(f"link add eth0 type veth peer name eth0 address {RELAY_MAC} netns {relay_path}",
-            f"address add {GENERATOR_IP}/24 dev eth0", "link set eth0 up",
+            f"address add {GENERATOR_IP}/24 dev eth0", "link set eth0 up", "link set lo up",
+            f"route add local {SINKS} dev lo",
             f"neighbour add {RELAY_IP} lladdr {RELAY_MAC} dev eth0")
         inside = ["nsenter", f"--net={relay_path}"]
         subprocess.run([*inside, "ip", "link", "set", "eth0", "up"], check=True)
         if name != "af_xdp":
             subprocess.run([*inside, "ip", "address", "add", f"{RELAY_IP}/24", "dev", "eth0"],
+                           check=True)
+            subprocess.run([*inside, "ip", "route", "add", str(SINKS), "via", GENERATOR_IP],
                            check=True)
 
         log = directory / "log"

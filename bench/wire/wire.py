@@ -90,13 +90,18 @@ class Bench:
         return Trial(rate=plan["rate"], cpu_ns=stop - start, **json.loads(counts))
 
     def trial(self, rate: float, burst: int) -> Trial:
-        source, sink = (self.local_ip, SEND_PORT), (self.local_ip, RECEIVE_PORT)
+        source = self.local_ip, SEND_PORT
+        # With one address for all, as on a remote run, GSO can join different subscribers' packets.
+        sinks = [str(testbed.SINKS[1 + number]) if self.pid else self.local_ip
+                 for number in range(self.options.streams)]
+        receive_at = "0.0.0.0" if self.pid else self.local_ip, RECEIVE_PORT
         with contextlib.ExitStack() as calls:
-            streams = [calls.enter_context(self.relay.call(1000 + number, source, sink))._asdict()
-                       for number in range(self.options.streams)]
+            streams = [
+                calls.enter_context(self.relay.call(ssrc, source, (sink, RECEIVE_PORT)))._asdict()
+                for ssrc, sink in enumerate(sinks, 1000)]
             trial = self.generate({
                 "rate": rate, "seconds": self.options.seconds, "payload": self.options.payload,
-                "burst": burst, "late_ms": LATE_MS, "send_from": source, "receive_at": sink,
+                "burst": burst, "late_ms": LATE_MS, "send_from": source, "receive_at": receive_at,
                 "send_suite": self.relay.send_suite, "receive_suite": self.relay.receive_suite,
                 "gso": not self.options.no_gso, "gro": self.options.gro, "streams": streams})
         print(f"{self.name}: {rate:9,.0f} packets/s, sent {trial.sent / trial.planned:6.1%}, "
@@ -214,6 +219,8 @@ def main() -> None:
     options = parser.parse_args()
     if options.rounds < 1:
         parser.error("--rounds must be at least 1")
+    if not 0 < options.streams < testbed.SINKS.num_addresses:
+        parser.error(f"--streams must be 1 to {testbed.SINKS.num_addresses - 1}")
     if options.baseline and options.remote:
         parser.error("--baseline cannot be used with --remote")
     try:
