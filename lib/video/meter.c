@@ -22,11 +22,20 @@ static uint64_t at_most(uint64_t value, uint64_t limit)
     return value < limit ? value : limit;
 }
 
-static bool flows(const struct th_metered_layer *layer, uint64_t now)
+static bool has_started(const struct th_layer_meter *meter, unsigned spatial, unsigned temporal)
 {
+    return meter->started[spatial] >> temporal & 1;
+}
+
+static bool flows(const struct th_layer_meter *meter, unsigned spatial, unsigned temporal,
+                  uint64_t now)
+{
+    if (!has_started(meter, spatial, temporal))
+        return false;
+    const struct th_metered_layer *layer = &meter->layers[spatial][temporal];
     uint64_t silence = since(layer->seen_at, now);
-    return layer->started && (silence <= SHORTEST_TIMEOUT ||
-                              silence <= at_most(3 * MILLISECOND * layer->gap_ms, LONGEST_TIMEOUT));
+    return silence <= SHORTEST_TIMEOUT ||
+           silence <= at_most(3 * MILLISECOND * layer->gap_ms, LONGEST_TIMEOUT);
 }
 
 static void record_rate(struct th_metered_layer *layer, uint64_t rate)
@@ -40,15 +49,18 @@ static void record_rate(struct th_metered_layer *layer, uint64_t rate)
 static void record_window(struct th_layer_meter *meter, uint64_t now)
 {
     uint64_t length = now - meter->opened_at;
+    uint32_t needed[TH_TEMPORAL_LAYERS] = {0};
     for (int spatial = 0; spatial < TH_SPATIAL_LAYERS; spatial++) {
         uint64_t bytes = 0;
         for (int temporal = 0; temporal < TH_TEMPORAL_LAYERS; temporal++) {
             struct th_metered_layer *layer = &meter->layers[spatial][temporal];
-            bytes += layer->bytes;
-            if (layer->started && layer->seen_at >= meter->opened_at)
+            if (meter->counted[spatial] >> temporal & 1)
+                needed[temporal] += layer->more_bytes;
+            bytes += needed[temporal];
+            if (has_started(meter, spatial, temporal) && layer->seen_at >= meter->opened_at)
                 record_rate(layer, 8 * bytes * SECOND / length);
-            else if (!flows(layer, now))
-                layer->started = false;
+            else if (!flows(meter, spatial, temporal, now))
+                meter->started[spatial] &= ~(1U << temporal);
         }
     }
     for (int temporal = 0; temporal < TH_TEMPORAL_LAYERS; temporal++) {
@@ -60,10 +72,7 @@ static void record_window(struct th_layer_meter *meter, uint64_t now)
 
 static void open_window(struct th_layer_meter *meter, uint64_t now)
 {
-    for (int spatial = 0; spatial < TH_SPATIAL_LAYERS; spatial++) {
-        for (int temporal = 0; temporal < TH_TEMPORAL_LAYERS; temporal++)
-            meter->layers[spatial][temporal].bytes = 0;
-    }
+    memset(meter->counted, 0, sizeof(meter->counted));
     memset(meter->pictures, 0, sizeof(meter->pictures));
     meter->opened_at = now;
     meter->open = true;
@@ -75,10 +84,9 @@ static bool was_paused(const struct th_layer_meter *meter, uint64_t now)
 {
     bool had_rate = false;
     for (int spatial = 0; spatial < TH_SPATIAL_LAYERS; spatial++) {
-        const struct th_metered_layer *base = &meter->layers[spatial][0];
-        if (flows(base, now))
+        if (flows(meter, spatial, 0, now))
             return false;
-        had_rate |= base->started && base->windows > 0;
+        had_rate |= has_started(meter, spatial, 0) && meter->layers[spatial][0].windows > 0;
     }
     return had_rate;
 }
@@ -100,12 +108,13 @@ static void start_picture(struct th_layer_meter *meter, unsigned temporal, uint6
         meter->pictures[temporal]++;
 }
 
-static void see_frame(const struct th_layer_meter *meter, struct th_metered_layer *layer,
+static void see_frame(struct th_layer_meter *meter, unsigned spatial, unsigned temporal,
                       uint64_t now)
 {
+    struct th_metered_layer *layer = &meter->layers[spatial][temporal];
     uint64_t gap = since(layer->seen_at, now);
-    if (!layer->started || gap > LONGEST_TIMEOUT) {
-        layer->started = true;
+    if (!has_started(meter, spatial, temporal) || gap > LONGEST_TIMEOUT) {
+        meter->started[spatial] |= 1U << temporal;
         layer->windows = meter->in_first_cycle ? 0 : -1;
         layer->gap_ms = 0;
     } else {
@@ -113,6 +122,14 @@ static void see_frame(const struct th_layer_meter *meter, struct th_metered_laye
         layer->gap_ms = latest > faded ? latest : faded;
     }
     layer->seen_at = now;
+}
+
+static void count_bytes(struct th_layer_meter *meter, unsigned spatial, unsigned temporal,
+                        uint32_t more)
+{
+    uint32_t *more_bytes = &meter->layers[spatial][temporal].more_bytes;
+    *more_bytes = (meter->counted[spatial] >> temporal & 1 ? *more_bytes : 0) + more;
+    meter->counted[spatial] |= 1U << temporal;
 }
 
 void th_layer_meter_add(struct th_layer_meter *meter, const struct th_frame_info *info,
@@ -126,11 +143,14 @@ void th_layer_meter_add(struct th_layer_meter *meter, const struct th_frame_info
     /* At a picture a second, the base layer's own frames are four seconds apart. */
     if (shows_layer && (starts_picture || info->start)) {
         for (unsigned temporal = 0; temporal <= info->temporal; temporal++)
-            see_frame(meter, &meter->layers[info->spatial][temporal], now);
+            see_frame(meter, info->spatial, temporal, now);
     }
-    for (int spatial = 0; spatial < TH_SPATIAL_LAYERS; spatial++) {
-        if (!info->known || (info->needed_by >> spatial & 1))
-            meter->layers[spatial][info->temporal].bytes += (uint32_t)size;
+    unsigned needed_by = info->known ? info->needed_by : ~0U;
+    unsigned edges = (needed_by ^ needed_by << 1) & ((1U << TH_SPATIAL_LAYERS) - 1);
+    for (; edges; edges &= edges - 1) {
+        unsigned spatial = (unsigned)__builtin_ctz(edges);
+        count_bytes(meter, spatial, info->temporal,
+                    (uint32_t)(needed_by >> spatial & 1 ? size : -size));
     }
 }
 
@@ -140,7 +160,8 @@ uint32_t th_layer_meter_rate(const struct th_layer_meter *meter, struct th_decod
     if (target.spatial >= TH_SPATIAL_LAYERS || target.temporal >= TH_TEMPORAL_LAYERS)
         return 0;
     const struct th_metered_layer *layer = &meter->layers[target.spatial][target.temporal];
-    if (layer->windows <= 0 || !flows(layer, now) || !flows(&meter->layers[target.spatial][0], now))
+    if (!flows(meter, target.spatial, target.temporal, now) ||
+        !flows(meter, target.spatial, 0, now) || layer->windows <= 0)
         return 0;
     uint64_t sum = 0, highest = 0, second = 0;
     for (int i = 0; i < layer->windows; i++) {
@@ -165,11 +186,11 @@ struct th_decode_target th_layer_meter_top(const struct th_layer_meter *meter, u
 {
     struct th_decode_target top = {0, 0};
     for (uint8_t spatial = 0; spatial < TH_SPATIAL_LAYERS; spatial++) {
-        const struct th_metered_layer *layers = meter->layers[spatial];
-        if (!flows(&layers[0], now))
+        if (!flows(meter, spatial, 0, now))
             continue;
         top.spatial = spatial;
-        while (top.temporal + 1 < TH_TEMPORAL_LAYERS && flows(&layers[top.temporal + 1], now))
+        while (top.temporal + 1 < TH_TEMPORAL_LAYERS &&
+               flows(meter, spatial, top.temporal + 1, now))
             top.temporal++;
     }
     return top;

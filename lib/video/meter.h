@@ -10,22 +10,27 @@
 
 struct th_metered_layer {
     uint64_t seen_at; /* its last frame, or that of a higher temporal layer */
-    uint32_t bytes;   /* in the open window, with what it needs of lower spatial ones */
+    /*
+     * In the open window: by how much, modulo 2^32, this spatial layer needs more bytes than the
+     * one below. So a packet that all of them need is counted once.
+     */
+    uint32_t more_bytes;
     uint32_t rates[TH_METER_WINDOWS]; /* of the whole target, the newest first */
     uint16_t gap_ms;                  /* the longest recent time between its frames */
     int8_t windows; /* how many `rates` hold; -1 if it missed the open one's start */
-    bool started;
 };
 
-/* Valid when zeroed. Times are in microseconds. */
+/* Valid when zeroed. Times are in microseconds. What most packets touch comes first. */
 struct th_layer_meter {
-    struct th_metered_layer layers[TH_SPATIAL_LAYERS][TH_TEMPORAL_LAYERS];
     uint64_t opened_at;
     uint64_t known_until; /* till then, a packet that is not `known` shows no layer to flow */
-    uint16_t pictures[TH_TEMPORAL_LAYERS];   /* in the open window, up to each layer */
-    uint32_t millihertz[TH_TEMPORAL_LAYERS]; /* the same, smoothed */
+    uint16_t pictures[TH_TEMPORAL_LAYERS]; /* in the open window, up to each layer */
+    uint8_t started[TH_SPATIAL_LAYERS];    /* a bit for each temporal layer */
+    uint8_t counted[TH_SPATIAL_LAYERS];    /* the same, where `more_bytes` is of the open window */
     bool open;
     bool in_first_cycle; /* the open window has had only one picture of the base temporal layer */
+    struct th_metered_layer layers[TH_SPATIAL_LAYERS][TH_TEMPORAL_LAYERS];
+    uint32_t millihertz[TH_TEMPORAL_LAYERS]; /* `pictures`, smoothed */
 };
 
 /* `size` is the packet's on the wire. One that is not `known` counts for every target. */
