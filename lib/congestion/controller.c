@@ -54,6 +54,10 @@ static void resume_sums(struct th_controller *controller)
 void th_controller_enter(struct th_controller *controller, enum th_traffic traffic, size_t size,
                          uint64_t now)
 {
+    /* These are cold as a new slot begins, and the last two are found only through the first. */
+    __builtin_prefetch(&controller->timeline);
+    __builtin_prefetch(&controller->timeline.slots[(now / TH_SLOT - 1) % TH_SLOTS]);
+    __builtin_prefetch(&controller->timeline.slots[now / TH_SLOT % TH_SLOTS].lost);
     enter_sums(controller);
     controller->spending.bytes[traffic] += size;
     th_timeline_advance(&controller->timeline, now);
@@ -136,9 +140,9 @@ static void end_feedback(struct th_controller *controller, struct before before,
         controller->allocation_time = now;
 }
 
-void th_controller_ack(struct th_controller *controller, const struct th_ack *ack)
+void th_controller_acks(struct th_controller *controller, const struct th_ack *acks, size_t count)
 {
-    controller->has_acks |= th_timeline_ack(&controller->timeline, ack);
+    controller->has_acks |= th_timeline_acks(&controller->timeline, acks, count);
 }
 
 void th_controller_acks_end(struct th_controller *controller, uint64_t now)

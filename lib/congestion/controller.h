@@ -26,8 +26,6 @@ struct th_controller {
     uint64_t unanswered_since; /* when the first of those left */
     struct th_spending spending;
     struct th_prober prober;
-    struct th_timeline timeline;
-
     struct th_estimator estimator;
     struct th_fallback fallback;
     int64_t read; /* the last slot that the estimator has taken */
@@ -41,6 +39,8 @@ struct th_controller {
 
     bool has_acks; /* in the message that is being read */
     bool retried;  /* video has gone unanswered, or been sent on trial, since the last feedback */
+
+    struct th_timeline timeline; /* last, since only a few of its slots are in use at a time */
 };
 
 /* The part of th_controller_sent for a packet that cannot be added up with others. */
@@ -63,8 +63,8 @@ static inline void th_controller_sent(struct th_controller *controller, enum th_
         controller->unanswered_since = now;
 }
 
-/* The first takes each packet of one feedback message, and the second follows the last. */
-void th_controller_ack(struct th_controller *controller, const struct th_ack *ack);
+/* The first takes the packets of one feedback message, in any portions, and the second follows. */
+void th_controller_acks(struct th_controller *controller, const struct th_ack *acks, size_t count);
 void th_controller_acks_end(struct th_controller *controller, uint64_t now);
 /* These two count only while no transport-wide feedback comes. `rtt` is 0 if it is not known. */
 void th_controller_remb(struct th_controller *controller, uint64_t rate, uint64_t now);

@@ -28,42 +28,67 @@ static void mark(struct th_slot *slot, uint32_t delay, uint16_t time)
     slot->mark_size = slot->received_size;
 }
 
-bool th_timeline_ack(struct th_timeline *timeline, const struct th_ack *ack)
+/* Packets that are read together have waited for the receiver, as the last of them shows. */
+static __attribute__((noinline)) void mark_bunch(struct th_timeline *timeline, int64_t first,
+                                                 int64_t number, uint32_t delay)
 {
-    int64_t number = (int64_t)(ack->sent / TH_SLOT);
-    if (!is_kept(timeline, number))
-        return false;
-
-    timeline->acked = th_most(timeline->acked, number);
-
-    struct th_slot *slot = &timeline->slots[(uint64_t)number % TH_SLOTS];
-    if ((slot->received_size | slot->lost_size) > INT16_MAX) {
-        slot->received_size /= 2;
-        slot->lost_size /= 2;
-        slot->mark_size /= 2;
-    }
-    if (!ack->received) {
-        slot->lost += slot->lost < UINT16_MAX;
-        slot->lost_size += ack->size / SIZE_UNIT;
-        return true;
-    }
-    slot->received_size += ack->size / SIZE_UNIT;
-    uint32_t delay = (uint32_t)ack->arrival - (uint32_t)ack->sent;
-    if (!slot->received || (int32_t)(delay - slot->delay) < 0)
-        mark(slot, delay, ack->sent % TH_SLOT);
-
-    /* Packets that are read together have waited for the receiver, as the last of them shows. */
-    if ((uint32_t)ack->arrival - timeline->bunch_at > BUNCH_TIME) {
-        timeline->bunch_at = (uint32_t)ack->arrival;
-        timeline->bunch_slot = number;
-    }
-    for (int64_t n = th_most(timeline->bunch_slot, number - BUNCH_SLOTS); n < number; n++) {
+    for (int64_t n = th_most(first, number - BUNCH_SLOTS); n < number; n++) {
         struct th_slot *earlier = &timeline->slots[n % TH_SLOTS];
         if (is_kept(timeline, n) && (int32_t)(delay - earlier->delay) < 0)
             mark(earlier, delay, TH_SLOT);
     }
-    slot->received += slot->received < UINT16_MAX;
-    return true;
+}
+
+/* Takes the leading packets that were sent in slot `number`, and returns the first that was not. */
+static const struct th_ack *ack_slot(struct th_timeline *timeline, int64_t number,
+                                     const struct th_ack *ack, const struct th_ack *end)
+{
+    /* These copies stay in registers. */
+    struct th_slot slot = timeline->slots[(uint64_t)number % TH_SLOTS];
+    uint32_t bunch_at = timeline->bunch_at;
+    int64_t bunch_slot = timeline->bunch_slot;
+
+    for (uint64_t start = (uint64_t)number * TH_SLOT; ack < end && ack->sent - start < TH_SLOT;
+         ack++) {
+        if (__builtin_expect((slot.received_size | slot.lost_size) > INT16_MAX, 0)) {
+            slot.received_size /= 2;
+            slot.lost_size /= 2;
+            slot.mark_size /= 2;
+        }
+        if (__builtin_expect(!ack->received, 0)) {
+            slot.lost += slot.lost < UINT16_MAX;
+            slot.lost_size += ack->size / SIZE_UNIT;
+            continue;
+        }
+        slot.received_size += ack->size / SIZE_UNIT;
+        uint32_t delay = (uint32_t)ack->arrival - (uint32_t)ack->sent;
+        if (!slot.received || (int32_t)(delay - slot.delay) < 0)
+            mark(&slot, delay, (uint16_t)(ack->sent - start));
+        slot.received += slot.received < UINT16_MAX;
+
+        if ((uint32_t)ack->arrival - bunch_at > BUNCH_TIME) {
+            bunch_at = (uint32_t)ack->arrival;
+            bunch_slot = number;
+        }
+        if (__builtin_expect(bunch_slot < number, 0))
+            mark_bunch(timeline, bunch_slot, number, delay);
+    }
+    timeline->slots[(uint64_t)number % TH_SLOTS] = slot;
+    timeline->bunch_at = bunch_at;
+    timeline->bunch_slot = bunch_slot;
+    timeline->acked = th_most(timeline->acked, number);
+    return ack;
+}
+
+bool th_timeline_acks(struct th_timeline *timeline, const struct th_ack *acks, size_t count)
+{
+    bool placed = false;
+    for (const struct th_ack *ack = acks; ack < acks + count;) {
+        int64_t number = (int64_t)(ack->sent / TH_SLOT);
+        placed |= is_kept(timeline, number);
+        ack = is_kept(timeline, number) ? ack_slot(timeline, number, ack, acks + count) : ack + 1;
+    }
+    return placed;
 }
 
 void th_timeline_learn_loss(struct th_timeline *timeline, int64_t number, int64_t slots)
@@ -87,6 +112,8 @@ const struct th_slot *th_timeline_slot(const struct th_timeline *timeline, int64
  */
 static int64_t delivered_share(const struct th_slot *slot)
 {
+    if (!slot->lost_size)
+        return slot->received_size ? 1024 : 0;
     int64_t all = slot->received_size + slot->lost_size;
     if (slot->lost_size > slot->received_size / 2)
         all = th_most(all, slot->bytes / SIZE_UNIT);

@@ -61,8 +61,18 @@ static inline void th_timeline_sent(struct th_timeline *timeline, size_t size)
     timeline->slots[(uint64_t)timeline->newest % TH_SLOTS].bytes += size;
 }
 
-/* False if the packet is too old to be placed. */
-bool th_timeline_ack(struct th_timeline *timeline, const struct th_ack *ack);
+/* Fetches the slots that feedback may add to next, and `earlier` more, into the cache. */
+static inline __attribute__((always_inline)) void
+th_timeline_prefetch(const struct th_timeline *timeline, int64_t earlier)
+{
+    const int64_t per_line = 64 / sizeof(struct th_slot);
+    int64_t first = th_most(th_most(timeline->acked - earlier, timeline->newest - TH_SLOTS), 0);
+    for (int64_t n = first; n <= timeline->newest + per_line; n += per_line)
+        __builtin_prefetch(&timeline->slots[n % TH_SLOTS]);
+}
+
+/* False if all the packets are too old to be placed. */
+bool th_timeline_acks(struct th_timeline *timeline, const struct th_ack *acks, size_t count);
 
 /* Moves `random_loss` towards that slot's, by one part in `slots`. */
 void th_timeline_learn_loss(struct th_timeline *timeline, int64_t number, int64_t slots);

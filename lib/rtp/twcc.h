@@ -66,13 +66,27 @@ struct th_twcc_status {
     int64_t arrival; /* if received; on the peer's clock, which wraps every 2^32 ticks */
 };
 
+#define TH_TWCC_CHUNK_VECTOR 0x8000
+#define TH_TWCC_CHUNK_TWO_BITS 0x4000
+
+static inline unsigned th_twcc_chunk_count(uint16_t chunk)
+{
+    if (!(chunk & TH_TWCC_CHUNK_VECTOR))
+        return chunk & 0x1fff;
+    return chunk & TH_TWCC_CHUNK_TWO_BITS ? 7 : 14;
+}
+
+/* A chunk's symbols in two bits each, from the top down. Those of a run fill the word. */
+uint32_t th_twcc_chunk_symbols(uint16_t chunk) __attribute__((const));
+
 struct th_twcc_reader {
-    const uint8_t *chunk;
+    const uint8_t *chunk; /* the next */
     const uint8_t *delta;
-    int64_t ticks;
+    int64_t arrival;
+    uint32_t symbols;   /* of the open chunk, rotated so that the next is at the top */
+    uint32_t in_chunk;  /* how many of those are left */
+    uint32_t remaining; /* in the chunks after it */
     uint16_t seq;
-    uint16_t remaining;
-    uint16_t position; /* within the chunk */
     uint8_t feedback_count;
 };
 
@@ -81,4 +95,27 @@ struct th_twcc_reader {
  * losses, so check `remaining` before iterating. A packet may be reported again after reordering.
  */
 bool th_twcc_read(struct th_twcc_reader *reader, const struct th_rtcp *packet);
-bool th_twcc_next(struct th_twcc_reader *reader, struct th_twcc_status *status);
+
+static inline bool th_twcc_next(struct th_twcc_reader *reader, struct th_twcc_status *status)
+{
+    while (th_unlikely(reader->in_chunk == 0)) {
+        if (reader->remaining == 0)
+            return false;
+        uint16_t chunk = th_load16(reader->chunk);
+        unsigned count = th_twcc_chunk_count(chunk);
+        reader->chunk += 2;
+        reader->symbols = th_twcc_chunk_symbols(chunk);
+        reader->in_chunk = count < reader->remaining ? count : reader->remaining;
+        reader->remaining -= reader->in_chunk;
+    }
+    reader->in_chunk--;
+    reader->symbols = reader->symbols << 2 | reader->symbols >> 30;
+    unsigned symbol = reader->symbols & 3;
+    if (th_likely(symbol == TH_TWCC_SMALL))
+        reader->arrival += (int64_t)*reader->delta * TH_TWCC_TICK;
+    else if (symbol == TH_TWCC_LARGE)
+        reader->arrival += (int64_t)(int16_t)th_load16(reader->delta) * TH_TWCC_TICK;
+    reader->delta += symbol;
+    *status = (struct th_twcc_status){reader->seq++, symbol != TH_TWCC_LOST, reader->arrival};
+    return true;
+}

@@ -2,6 +2,7 @@
 
 #include "datapath/adaptation/ladder.h"
 #include "datapath/runtime/notify.h"
+#include "datapath/runtime/prefetch.h"
 #include "datapath/runtime/turns.h"
 #include "datapath/selection/layers.h"
 
@@ -24,7 +25,7 @@ static uint8_t interim_layers(struct th_share *share, const struct th_peer *peer
         const struct th_layer_meter *meter = &stream->setup.frames->meter;
         struct th_decode_target top = th_layer_meter_top(meter, now);
         struct th_decode_target sent = {RTE_MIN(selector->filter.current.spatial, top.spatial), 0};
-        unsigned layer = stream->setup.spec->simulcast.layer;
+        unsigned layer = stream->traits.layer;
         if (layer < share->choice.layer ||
             (layer == share->choice.layer && sent.spatial <= share->choice.target.spatial))
             break;
@@ -84,11 +85,52 @@ static uint32_t chosen_rate(const struct th_ladder *ladder)
     return ladder->step == TH_STEP_PAUSED ? 0 : ladder->rates[ladder->step];
 }
 
+void th_allocation_prefetch(const struct th_adaptation *adaptation, unsigned stage)
+{
+    const struct th_share *share;
+    if (stage == 0) {
+        th_prefetch_range(adaptation, adaptation->controller.timeline.slots);
+        th_prefetch_range(&adaptation->peer, adaptation + 1);
+        return;
+    }
+    /* The timer also fires for each packet that is paced or that probes. */
+    if (adaptation->timer.due < th_controller_allocation_time(&adaptation->controller))
+        return;
+    if (stage == 1) {
+        th_prefetch(&adaptation->peer->address);
+        th_prefetch(&adaptation->peer->ids);
+        for (size_t i = 0; i < TH_SHARE_HINTS && adaptation->share_hints[i]; i++)
+            th_prefetch(adaptation->share_hints[i]);
+        return;
+    }
+    th_prefetch(adaptation->peer->extmap);
+    LIST_FOREACH (share, &adaptation->shares, link)
+        th_prefetch_lines(&share->stream->setup, 2);
+}
+
+/* Fetches what the ladders are built from, so that those misses overlap. */
+static void survey(struct th_adaptation *adaptation)
+{
+    size_t count = 0;
+    const struct th_share *share;
+    LIST_FOREACH (share, &adaptation->shares, link) {
+        const struct th_stream_setup *setup = &share->stream->setup;
+        th_prefetch(&setup->frames->meter.started);
+        if (setup->speaker)
+            th_prefetch(&setup->speaker->rank);
+        if (count < TH_SHARE_HINTS)
+            adaptation->share_hints[count++] = share;
+    }
+    if (count < TH_SHARE_HINTS)
+        adaptation->share_hints[count] = NULL;
+}
+
 static void allocate(struct th_runtime *runtime, const struct th_peer *peer)
 {
     struct th_adaptation *adaptation = peer->adaptation;
     struct th_ladder ladders[TH_SHARES_MAX];
     struct th_layer_choice choices[TH_SHARES_MAX][TH_LADDER_STEPS];
+    survey(adaptation);
     size_t count = 0;
     struct th_share *share = LIST_FIRST(&adaptation->shares);
     for (; share && count < TH_SHARES_MAX; share = LIST_NEXT(share, link), count++)

@@ -63,10 +63,9 @@ static void add_stream(struct builder *builder, struct th_stream *stream,
     if (th_next_layer(stream) == stream)
         top = RTE_MIN(top, share->asked.max_layer);
     for (uint8_t spatial = 0; spatial <= top; spatial++)
-        add_spatial_layer(
-            builder, meter,
-            (struct th_layer_choice){stream->setup.spec->simulcast.layer, {spatial, 0}},
-            share->asked.max_temporal_layer);
+        add_spatial_layer(builder, meter,
+                          (struct th_layer_choice){stream->traits.layer, {spatial, 0}},
+                          share->asked.max_temporal_layer);
 }
 
 /* A video that follows no speaker, such as slides, ranks with the first. */
@@ -87,7 +86,7 @@ void th_ladder_build(struct th_ladder *ladder, struct th_layer_choice choices[TH
                                  .history = &share->history};
     struct th_stream *streams[TH_LAYER_MAX + 1] = {0};
     TH_EACH_LAYER (stream, share->stream) {
-        unsigned layer = stream->setup.spec->simulcast.layer;
+        unsigned layer = stream->traits.layer;
         if (share->asked.layers >> layer & 1 && stream->live)
             streams[layer] = stream;
     }

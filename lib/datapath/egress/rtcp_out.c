@@ -1,6 +1,7 @@
 #include "datapath/egress/rtcp_out.h"
 
 #include "datapath/egress/transmit.h"
+#include "datapath/runtime/prefetch.h"
 #include "srtp/srtcp.h"
 
 struct th_rtcp_writer *th_rtcp_begin(const struct th_egress *egress, const struct th_peer *peer,
@@ -14,6 +15,23 @@ struct th_rtcp_writer *th_rtcp_begin(const struct th_egress *egress, const struc
     th_rtcp_write_report(writer, peer->relay_ssrc, NULL, blocks, count);
     th_rtcp_write_cname(writer, peer->relay_ssrc, cname, sizeof(cname));
     return writer;
+}
+
+void th_rtcp_send_prefetch(const struct th_peer *peer, unsigned stage)
+{
+    if (stage == 0) {
+        th_prefetch(&peer->out);
+        th_prefetch(&peer->usage);
+    } else if (stage == 1) {
+        th_prefetch(peer->out);
+        th_prefetch(&peer->out->path);
+        th_prefetch(peer->usage.rtcp);
+        if (peer->adaptation)
+            th_prefetch(&peer->adaptation->controller.sending);
+    } else {
+        th_prefetch(peer->out->layer);
+        th_prefetch(peer->out->layer->rtcp_key);
+    }
 }
 
 void th_rtcp_send(struct th_egress *egress, struct th_peer *peer,

@@ -25,5 +25,7 @@ struct th_rtcp_writer *th_rtcp_begin(const struct th_egress *egress, const struc
                                      struct th_rtcp_draft *draft,
                                      const struct th_report_block *blocks, size_t count);
 
+/* Fetches what th_rtcp_send will touch, in stages as a timer's `prefetch` does. */
+void th_rtcp_send_prefetch(const struct th_peer *peer, unsigned stage);
 void th_rtcp_send(struct th_egress *egress, struct th_peer *peer,
                   const struct th_rtcp_writer *writer);

@@ -1,11 +1,16 @@
 #include "datapath/feedback/downlink.h"
 
 #include "datapath/egress/rtcp_out.h"
+#include "datapath/runtime/prefetch.h"
 #include "rtp/xr.h"
 
 /* Report blocks that arrive this close together count as one report, of their worst stream. */
 #define REPORT_SPAN (200 * TH_MS)
 #define RATE_SPAN (500 * TH_MS)
+/* Acknowledgements are read this many at a time, which fits the first-level cache well. */
+#define ACKS_AT_ONCE 128
+/* One message seldom covers more. */
+#define ACKS_PREFETCHED 512
 
 void th_downlink_report(struct th_peer *peer, const struct th_stream *stream,
                         const struct th_report_block *block, uint64_t now)
@@ -18,7 +23,7 @@ void th_downlink_report(struct th_peer *peer, const struct th_stream *stream,
         downlink->jitter_us = 0;
     }
     downlink->fraction_lost = RTE_MAX(downlink->fraction_lost, block->fraction_lost);
-    uint32_t clock_rate = stream->setup.spec->clock_rate;
+    uint32_t clock_rate = stream->traits.clock_rate;
     if (clock_rate) {
         uint64_t jitter = RTE_MIN(block->jitter * TH_SECOND / clock_rate, (uint64_t)UINT32_MAX);
         downlink->jitter_us = RTE_MAX(downlink->jitter_us, (uint32_t)jitter);
@@ -62,20 +67,6 @@ void th_downlink_remb(struct th_runtime *runtime, const struct th_peer *peer, ui
     review(runtime, peer->adaptation);
 }
 
-static void add_to_span(struct th_downlink *downlink, const struct th_twcc_status *status,
-                        size_t len)
-{
-    if (!status->received) {
-        downlink->lost++;
-        return;
-    }
-    if (downlink->received++ == 0)
-        downlink->first_arrival = status->arrival;
-    else
-        downlink->received_bytes += len;
-    downlink->last_arrival = status->arrival;
-}
-
 static void end_span(struct th_downlink *downlink, uint64_t now)
 {
     int64_t span = downlink->last_arrival - downlink->first_arrival;
@@ -88,33 +79,104 @@ static void end_span(struct th_downlink *downlink, uint64_t now)
     downlink->received_bytes = 0;
 }
 
+/* Gives at most ACKS_AT_ONCE of the reader's statuses their packets' sizes and times. */
+static __rte_noinline size_t read_acks(struct th_peer *peer, struct th_twcc_reader *from,
+                                       struct th_ack *acks, uint64_t now)
+{
+    /* These copies stay in registers. */
+    struct th_twcc_reader reader = *from;
+    const struct th_send_log *log = peer->send_log;
+    uint16_t end = peer->out->twcc_next;
+    uint16_t uncovered = end - peer->downlink.next_number;
+    uint16_t header_len = peer->out->path.len;
+
+    struct th_ack *ack = acks;
+    struct th_twcc_status status;
+    while (ack < acks + ACKS_AT_ONCE && th_twcc_next(&reader, &status)) {
+        /* Skip numbers that were never sent, and those that earlier feedback has covered. */
+        uint16_t len = th_send_log_len(log, status.seq);
+        uint16_t later = end - 1 - status.seq;
+        if (th_unlikely(len == 0 || later >= uncovered))
+            continue;
+        uncovered = later;
+        ack->sent = th_send_log_time(log, status.seq, now);
+        ack->arrival = status.arrival;
+        ack->size = header_len + len;
+        ack->received = status.received;
+        ack++;
+    }
+    *from = reader;
+    peer->downlink.next_number = end - uncovered;
+    return (size_t)(ack - acks);
+}
+
+static void add_to_span(struct th_downlink *downlink, const struct th_ack *acks, size_t count,
+                        size_t header_len)
+{
+    const struct th_ack *first = acks;
+    while (downlink->received == 0 && first < acks + count && !first->received)
+        first++;
+    uint32_t received = 0;
+    uint64_t bytes = 0;
+    int64_t last_arrival = downlink->last_arrival;
+    for (const struct th_ack *ack = first; ack < acks + count; ack++) {
+        if (th_likely(ack->received)) {
+            received++;
+            bytes += ack->size;
+            last_arrival = ack->arrival;
+        }
+    }
+    bytes -= received * header_len;
+    if (downlink->received == 0 && received) {
+        downlink->first_arrival = first->arrival;
+        bytes -= first->size - header_len;
+    }
+    downlink->received += received;
+    downlink->lost += count - received;
+    downlink->received_bytes += bytes;
+    downlink->last_arrival = last_arrival;
+}
+
+void th_downlink_prefetch(const struct th_peer *peer, unsigned stage)
+{
+    if (stage == 0) {
+        th_prefetch_range(&peer->downlink, &peer->downlink + 1);
+        return;
+    }
+    const struct th_adaptation *adaptation = peer->adaptation;
+    if (stage == 1 && peer->send_log) {
+        th_prefetch_lines(peer->out, 2);
+        if (adaptation) {
+            th_prefetch_range(adaptation, adaptation->controller.timeline.slots);
+            th_prefetch_range(&adaptation->timer, &adaptation->estimate + 1);
+        }
+    } else if (peer->send_log) {
+        const unsigned per_line = 64 / sizeof(peer->send_log->entries[0]);
+        uint16_t first = peer->downlink.next_number;
+        unsigned count = RTE_MIN((uint16_t)(peer->out->twcc_next - first), ACKS_PREFETCHED);
+        for (unsigned i = 0; i < count + per_line; i += per_line)
+            th_prefetch(&peer->send_log->entries[(first + i) % TH_SEND_LOG_PACKETS]);
+        if (adaptation)
+            th_timeline_prefetch(&adaptation->controller.timeline, TH_CARRIED_SLOTS);
+    }
+}
+
 void th_downlink_feedback(struct th_runtime *runtime, struct th_peer *peer,
                           struct th_twcc_reader *reader)
 {
     struct th_downlink *downlink = &peer->downlink;
-    const struct th_send_log *log = peer->send_log;
     uint64_t now = runtime->now;
-    if (!log)
+    if (!peer->send_log)
         return;
     /* Numbers that have left the log are past asking about. */
     if ((uint16_t)(peer->out->twcc_next - downlink->next_number) > TH_SEND_LOG_PACKETS)
         downlink->next_number = peer->out->twcc_next - TH_SEND_LOG_PACKETS;
-    struct th_twcc_status status;
-    while (th_twcc_next(reader, &status)) {
-        /* Skip numbers that were never sent, and those that earlier feedback has covered. */
-        uint16_t len = th_send_log_len(log, status.seq);
-        if (len == 0 || (uint16_t)(status.seq - downlink->next_number) >=
-                            (uint16_t)(peer->out->twcc_next - downlink->next_number))
-            continue;
-        downlink->next_number = status.seq + 1;
-        add_to_span(downlink, &status, len);
+    for (size_t count = ACKS_AT_ONCE; count == ACKS_AT_ONCE;) {
+        struct th_ack acks[ACKS_AT_ONCE];
+        count = read_acks(peer, reader, acks, now);
+        add_to_span(downlink, acks, count, peer->out->path.len);
         if (peer->adaptation)
-            th_controller_ack(&peer->adaptation->controller,
-                              &(struct th_ack){.sent = th_send_log_time(log, status.seq, now),
-                                               .arrival = status.arrival,
-
-                                               .size = (uint16_t)(peer->out->path.len + len),
-                                               .received = status.received});
+            th_controller_acks(&peer->adaptation->controller, acks, count);
     }
     if (now - downlink->since >= RATE_SPAN && downlink->received + downlink->lost > 0)
         end_span(downlink, now);

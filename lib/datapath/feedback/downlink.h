@@ -11,6 +11,8 @@ void th_downlink_report(struct th_peer *peer, const struct th_stream *stream,
 /* After the last block of a report. */
 void th_downlink_report_end(struct th_runtime *runtime, const struct th_peer *peer);
 
+/* Fetches what th_downlink_feedback will touch, in stages as a timer's `prefetch` does. */
+void th_downlink_prefetch(const struct th_peer *peer, unsigned stage);
 void th_downlink_feedback(struct th_runtime *runtime, struct th_peer *peer,
                           struct th_twcc_reader *reader);
 void th_downlink_remb(struct th_runtime *runtime, const struct th_peer *peer, uint64_t rate);

@@ -1,6 +1,7 @@
 #include "datapath/feedback/reports.h"
 
 #include "datapath/egress/rtcp_out.h"
+#include "datapath/runtime/prefetch.h"
 #include "rtp/xr.h"
 
 #define REPORT_INTERVAL TH_SECOND
@@ -28,6 +29,23 @@ void th_reports_send_transport(struct th_egress *egress, struct th_peer *peer)
         if (!th_twcc_write(peer->twcc, writer, peer->relay_ssrc, sent_ssrc(peer)))
             return;
         th_rtcp_send(egress, peer, writer);
+    }
+}
+
+void th_reports_prefetch_transport(const struct th_peer *peer, unsigned stage)
+{
+    th_rtcp_send_prefetch(peer, stage);
+    if (stage == 0) {
+        th_prefetch(&peer->twcc);
+    } else if (stage == 1) {
+        th_prefetch(peer->twcc);
+        th_prefetch(peer->streams);
+    } else if (peer->twcc && peer->stream_count) {
+        const struct th_twcc_recorder *recorder = peer->twcc;
+        th_prefetch(peer->streams[0]);
+        th_prefetch(
+            &recorder->ticks[(uint16_t)(recorder->end - recorder->pending) % TH_TWCC_WINDOW]);
+        th_prefetch(&recorder->ticks[(uint16_t)(recorder->end - 1) % TH_TWCC_WINDOW]);
     }
 }
 
@@ -66,6 +84,21 @@ void th_reports_send(struct th_egress *egress, struct th_peer *peer)
     }
     if (count)
         send_blocks(egress, peer, blocks, count);
+}
+
+void th_reports_prefetch(const struct th_peer *peer, unsigned stage)
+{
+    th_rtcp_send_prefetch(peer, stage);
+    if (stage == 0)
+        th_prefetch(&peer->twcc);
+    else if (stage == 1)
+        th_prefetch(peer->streams);
+    for (uint32_t i = 0; stage == 2 && i < peer->stream_count && i < BLOCKS_PER_REPORT; i++) {
+        const struct th_stream *stream = peer->streams[i];
+        th_prefetch(stream);
+        th_prefetch_lines(&stream->setup, 2);
+        th_prefetch(&stream->keyframe_wanted);
+    }
 }
 
 void th_reports_start(struct th_runtime *runtime, struct th_peer *peer)

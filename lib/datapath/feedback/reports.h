@@ -10,3 +10,7 @@ void th_reports_start(struct th_runtime *runtime, struct th_peer *peer);
 void th_reports_send(struct th_egress *egress, struct th_peer *peer);
 /* For when its `feedback_due` has come. */
 void th_reports_send_transport(struct th_egress *egress, struct th_peer *peer);
+
+/* These fetch what those two will touch, in stages as a timer's `prefetch` does. */
+void th_reports_prefetch(const struct th_peer *peer, unsigned stage);
+void th_reports_prefetch_transport(const struct th_peer *peer, unsigned stage);

@@ -16,6 +16,14 @@ void th_observe_review(struct th_stream *stream)
     stream->observed = stream->role == TH_ROLE_MEDIA &&
                        (peer->sends_rtcp || peer->twcc || setup->frames || setup->repair ||
                         setup->speaker || setup->next_layer || setup->spec->clock_rate);
+    if (setup->spec)
+        stream->traits = (struct th_stream_traits){.clock_rate = setup->spec->clock_rate,
+                                                   .kind = setup->spec->kind,
+                                                   .codec = setup->spec->codec,
+                                                   .layer = setup->spec->simulcast.layer,
+                                                   .video = th_stream_spec_is_video(setup->spec),
+                                                   .sends_nacks = th_stream_sends_nacks(stream),
+                                                   .has_fec = setup->spec->fec.present};
 }
 
 static void record_arrival(struct th_runtime *runtime, const struct th_stream *stream,
@@ -28,7 +36,7 @@ static void record_arrival(struct th_runtime *runtime, const struct th_stream *s
     th_twcc_record(peer->twcc, number, runtime->now);
     if (th_unlikely(!peer->feedback_due || th_twcc_urgent(peer->twcc))) {
         peer->feedback_due = runtime->now + (th_twcc_urgent(peer->twcc) ? 0 : FEEDBACK_INTERVAL);
-        th_peer_wake(runtime, peer, peer->feedback_due);
+        th_timer_arm(&runtime->wheel, &peer->feedback_timer, peer->feedback_due);
     }
 }
 
@@ -76,7 +84,7 @@ static void read_frame(struct th_opened_packet *packet, bool has_media, uint64_t
     const struct th_peer *peer = stream->peer;
     struct th_frames *frames = stream->setup.frames;
     struct th_frame_sources sources = {peer->ids.dependency, peer->ids.frame_marking,
-                                       peer->is_double ? 0 : stream->setup.spec->codec};
+                                       peer->is_double ? 0 : stream->traits.codec};
     bool is_newest = packet->position + 1 == stream->window.next;
     /* Under a new key the SEQ may start again, and the reader would take that for lateness. */
     if (is_newest)
@@ -106,14 +114,13 @@ void th_observe(struct th_runtime *runtime, struct th_opened_packet *packet)
 {
     struct th_stream *stream = packet->stream;
     struct th_peer *peer = stream->peer;
-    const struct th_stream_spec *spec = stream->setup.spec;
     uint64_t index = packet->position - stream->offset;
     /* A late packet under an old key may lie before the new key's first index. */
     if (th_likely(index < TH_SRTP_LIMIT)) {
         if (th_likely(!packet->recovered))
             th_reception_packet(&stream->reception, index, th_rtp_timestamp(packet->plain),
-                                spec->clock_rate, runtime->now);
-        if (th_stream_sends_nacks(stream)) {
+                                stream->traits.clock_rate, runtime->now);
+        if (stream->traits.sends_nacks) {
             struct th_gaps *gaps = &stream->setup.repair->gaps;
             th_gaps_packet(gaps, index, runtime->now);
             if (th_unlikely(gaps->count))

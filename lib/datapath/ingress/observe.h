@@ -10,5 +10,5 @@ void th_observe(struct th_runtime *runtime, struct th_opened_packet *packet);
 void th_observe_transport(struct th_runtime *runtime, const struct th_stream *stream,
                           const uint8_t *rtp, size_t header_len);
 
-/* Sets `observed`, after anything that it depends on has changed. */
+/* Sets `observed` and `traits`, after anything that they depend on has changed. */
 void th_observe_review(struct th_stream *stream);

@@ -19,6 +19,8 @@ static const struct progress untried = {.reason = TH_DROP_UNKNOWN_STREAM};
 struct burst {
     unsigned count;
     struct th_arrival arrivals[TH_RX_BURST];
+    unsigned rtcp_count;
+    const struct th_route *rtcp_routes[TH_RX_BURST]; /* only to prefetch by */
     unsigned leaving_count;
     struct rte_mbuf *leaving[TH_RX_BURST];
     unsigned leaving_to[TH_RX_BURST];
@@ -195,6 +197,7 @@ static inline void sort_frames(struct th_ingress *ingress, struct rte_mbuf **fra
             kept++;
     }
     burst->count = kept;
+    burst->rtcp_count = 0;
     burst->leaving_count = 0;
     if (from_port) {
         th_count(ingress->runtime, TH_COUNT_RX_PACKETS, datagrams);
@@ -211,8 +214,7 @@ static inline void look_up(struct th_ingress *ingress, struct burst *burst)
     unsigned count = burst->count;
     for (unsigned i = 0; i < count; i++) {
         const struct th_arrival *arrival = &burst->arrivals[i];
-        keys[i] =
-            th_route_key(TH_ROUTE_EXACT, &arrival->datagram.source, th_rtp_ssrc(arrival->data));
+        keys[i] = th_route_key(TH_ROUTE_EXACT, &arrival->datagram.source, source_ssrc(arrival));
         buckets[i] = th_route_bucket(ingress->routes, &keys[i]);
         th_prefetch(buckets[i]);
     }
@@ -223,9 +225,12 @@ static inline void look_up(struct th_ingress *ingress, struct burst *burst)
     for (unsigned i = 0; i < count; i++) {
         struct th_arrival *arrival = &burst->arrivals[i];
         const struct th_route *route = th_route_match(heads[i], &keys[i]);
-        if (th_unlikely(!route || !route->stream || route->worker != ingress->worker ||
-                        th_is_rtcp(arrival->data))) {
-            arrival->stream = NULL;
+        arrival->stream = NULL;
+        if (th_unlikely(!route || !route->stream || route->worker != ingress->worker))
+            continue;
+        if (th_unlikely(th_is_rtcp(arrival->data))) {
+            burst->rtcp_routes[burst->rtcp_count++] = route;
+            th_rtcp_receive_prefetch(ingress, route, 0);
             continue;
         }
         arrival->stream = route->stream;
@@ -242,6 +247,8 @@ static __rte_always_inline void receive(struct th_ingress *ingress, struct rte_m
     sort_frames(ingress, frames, count, from_port, &burst);
     look_up(ingress, &burst);
     th_open_burst(ingress, burst.arrivals, burst.count);
+    for (unsigned i = 0; i < burst.rtcp_count; i++)
+        th_rtcp_receive_prefetch(ingress, burst.rtcp_routes[i], 1);
 
     for (unsigned i = 0; (i = th_accept_run(ingress, burst.arrivals, i, burst.count)) < burst.count;
          i++) {

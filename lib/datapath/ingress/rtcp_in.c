@@ -1,11 +1,41 @@
 #include "datapath/ingress/rtcp_in.h"
 
+#include "datapath/feedback/downlink.h"
 #include "datapath/ingress/deferred.h"
 #include "datapath/ingress/observe.h"
 #include "datapath/ingress/roaming.h"
 #include "datapath/ingress/rx_key.h"
 #include "datapath/rtcp/compound.h"
+#include "datapath/runtime/prefetch.h"
 #include "srtp/srtcp.h"
+
+static struct th_route *_Atomic *room_bucket(struct th_ingress *ingress, const struct th_peer *peer,
+                                             uint32_t ssrc)
+{
+    struct th_route_key key = th_route_room_key(peer->room, ssrc);
+    return th_route_bucket(ingress->routes, &key);
+}
+
+void th_rtcp_receive_prefetch(struct th_ingress *ingress, const struct th_route *route,
+                              unsigned stage)
+{
+    const struct th_peer *peer = route->peer;
+    const struct th_stream *stream = route->stream;
+    th_downlink_prefetch(peer, stage);
+    if (stage == 0) {
+        th_prefetch(peer);
+        th_prefetch(&peer->rx);
+        th_prefetch(peer->rx.rtcp_key);
+        th_prefetch(&peer->out);
+        th_prefetch(&peer->rx_rtcp);
+        th_prefetch(stream);
+        th_prefetch_range(&stream->rtcp, &stream->rtcp + 1);
+    } else {
+        th_prefetch(peer->rx_rtcp);
+        th_prefetch(stream->rtcp.mark);
+        th_prefetch(room_bucket(ingress, peer, stream->ssrc));
+    }
+}
 
 enum th_drop th_rtcp_receive(struct th_ingress *ingress, struct th_peer *peer,
                              struct th_arrival *arrival, uint8_t *plain,
@@ -13,6 +43,8 @@ enum th_drop th_rtcp_receive(struct th_ingress *ingress, struct th_peer *peer,
 {
     size_t len = arrival->datagram.len;
     struct th_rtcp_index packet = {.ssrc = th_load32(arrival->data + 4)};
+    th_prefetch(th_route_follow(room_bucket(ingress, peer, packet.ssrc)));
+    th_downlink_prefetch(peer, 2);
     enum th_status status =
         th_srtcp_open(ingress->crypto, &peer->rx, arrival->data, &len, plain, &packet.index);
     packet.old_key = status == TH_AUTH && peer->old_key;

@@ -20,9 +20,8 @@ void th_history_open(struct th_history *history, struct th_opened_packet *packet
 {
     const struct th_stream *stream = packet->stream;
     /* Under double a publisher's FEC covers the packets as they were on the wire. */
-    size_t wire_len = stream->setup.spec->fec.present && stream->peer->is_double && packet->wire
-                          ? packet->wire_len
-                          : 0;
+    size_t wire_len =
+        stream->traits.has_fec && stream->peer->is_double && packet->wire ? packet->wire_len : 0;
     size_t plain_len = (size_t)packet->header_len + packet->payload_len;
     size_t data_len = plain_len + TH_OHB_MAX + packet->ekt_len + wire_len;
     size_t most = whole_lines(sizeof(struct th_history_entry) + data_len +

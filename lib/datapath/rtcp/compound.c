@@ -5,11 +5,14 @@
 #include "datapath/feedback/requests.h"
 #include "datapath/repair/retransmit.h"
 #include "datapath/runtime/notify.h"
+#include "datapath/runtime/prefetch.h"
 #include "datapath/selection/select.h"
 #include "rtp/xr.h"
 
 /* A few bytes of transport-wide feedback can cover 65,535 packets, and reading them takes time. */
 #define STATUSES_PER_DATAGRAM 4096
+/* The search for a leg reads too little of a longer list to fetch all of it. */
+#define LEGS_PREFETCHED 16
 
 /* A compound that is being read. */
 struct compound {
@@ -75,8 +78,41 @@ static void on_sender_report(const struct compound *compound, const struct th_rt
     th_announce_report(compound->egress, stream, &info, find_cname(compound, stream->ssrc));
 }
 
+/* Each block leads through four cold lines in turn. In passes, the misses of all blocks overlap. */
+static void prefetch_subscriptions(const struct compound *compound, const struct th_rtcp *packet)
+{
+    struct th_route_key keys[TH_RTCP_COUNT_MAX];
+    const struct th_stream *streams[TH_RTCP_COUNT_MAX];
+    size_t count = 0;
+    for (size_t i = 0; i < packet->count; i++) {
+        keys[i] = th_route_room_key(compound->peer->room, th_rtcp_block(packet, i).ssrc);
+        th_prefetch(th_route_bucket(compound->routes, &keys[i]));
+    }
+    for (size_t i = 0; i < packet->count; i++)
+        th_prefetch(th_route_follow(th_route_bucket(compound->routes, &keys[i])));
+    for (size_t i = 0; i < packet->count; i++) {
+        const struct th_stream *stream =
+            th_room_stream(compound->routes, compound->peer->room, th_rtcp_block(packet, i).ssrc);
+        if (!stream)
+            continue;
+        streams[count++] = stream;
+        th_prefetch(stream);
+        th_prefetch_range(&stream->setup, &stream->reception + 1);
+    }
+    for (size_t i = 0; i < count; i++) {
+        if (streams[i]->leg_count <= LEGS_PREFETCHED)
+            th_prefetch_lines(streams[i]->legs, streams[i]->leg_count);
+    }
+    for (size_t i = 0; i < count; i++) {
+        const struct th_leg *leg = th_leg_find(streams[i], compound->peer);
+        if (leg && leg->extra)
+            th_prefetch(leg->extra);
+    }
+}
+
 static void on_report_blocks(struct compound *compound, const struct th_rtcp *packet)
 {
+    prefetch_subscriptions(compound, packet);
     for (size_t i = 0; i < packet->count; i++) {
         struct th_report_block block = th_rtcp_block(packet, i);
         struct th_stream *stream = NULL;

@@ -6,7 +6,14 @@
 
 static inline void th_prefetch(const void *address)
 {
-    __builtin_prefetch(address, 0, 3);
+    __asm__ volatile("prefetcht0 %a0" : : "p"(address));
+}
+
+static inline void th_prefetch_range(const void *start, const void *end)
+{
+    for (const char *at = (const char *)start - (uintptr_t)start % 64; at < (const char *)end;
+         at += 64)
+        th_prefetch(at);
 }
 
 /* Into L2 only, which has many more requests in flight than L1. */
@@ -14,5 +21,5 @@ static inline void th_prefetch_lines(const void *start, unsigned count)
 {
 #pragma GCC unroll 4
     for (size_t i = 0; i < count; i++)
-        __builtin_prefetch((const uint8_t *)start + 64 * i, 0, 2);
+        __asm__ volatile("prefetcht1 %a0" : : "p"((const uint8_t *)start + 64 * i));
 }

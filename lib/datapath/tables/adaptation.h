@@ -7,6 +7,9 @@
 #include "datapath/tables/settings.h"
 #include "video/frame_info.h"
 
+/* More videos than this are seldom on one screen. */
+#define TH_SHARE_HINTS 16
+
 struct th_peer;
 struct th_stream;
 
@@ -50,17 +53,20 @@ struct th_pacing_queue {
 struct th_adaptation {
     struct th_pacing_queue queue;
     struct th_controller controller;
-    struct th_peer *peer;
-    struct th_timer timer; /* see worker/peer_timer.c */
+    alignas(64) struct th_timer timer; /* see worker/peer_timer.c */
     LIST_HEAD(, th_share) shares;
+    struct th_peer *peer;
     bool shares_changed;
-    struct th_mark *probe_mark; /* of SSRC 0; NULL if a subscription has that SSRC */
-    uint64_t heartbeat_due;
 
     /* The control core reads these. */
     th_stat estimate;
     th_stat videos_by_layer[TH_LAYER_MAX + 1];
     th_stat videos_paused;
+
+    /* Where the first shares were at the last allocation. They are prefetched, and never read. */
+    const void *share_hints[TH_SHARE_HINTS];
+    struct th_mark *probe_mark; /* of SSRC 0; NULL if a subscription has that SSRC */
+    uint64_t heartbeat_due;
 };
 
 /* Has the timer look at all that is due, no later than `when`. */

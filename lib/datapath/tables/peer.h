@@ -96,42 +96,48 @@ struct th_peer {
     struct th_old_key *old_key;
     struct th_layer rx;
 
+    /* An observed packet reads this cache line too. */
     struct th_outbound *out; /* it moves while its room is small and grows */
     /* Peers that declared the same extensions share one map. NULL if it declared none. */
     const struct th_extmap *extmap;
     struct th_send_log *send_log;     /* if it subscribes, and takes transport-wide numbers */
     struct th_adaptation *adaptation; /* if it is adaptive */
     struct th_known_ids ids;
-    uint64_t id;
-    uint32_t serial; /* rises with each peer of the room; lists of legs are sorted by it */
-    uint32_t relay_ssrc;
     struct th_room *room;
+    uint64_t report_due;
+    uint64_t feedback_due;
+
+    /* RTCP in either direction reads this one as well. */
+    struct th_key_usage usage;  /* of the tx_key */
+    struct th_mark *rx_rtcp;    /* one above the highest SRTCP index of any source */
     struct th_stream **streams; /* media first, then RTX, FEC and the probe */
     uint32_t stream_count;
+    uint32_t serial; /* rises with each peer of the room; lists of legs are sorted by it */
+    uint32_t relay_ssrc;
+    uint16_t rtcp_port;
     uint16_t held_frames;
     uint8_t max_layer;
     bool rx_limit_notified;
     bool tx_limit_notified;
-    struct th_key_usage usage; /* of the tx_key */
+
+    alignas(64) struct th_timer feedback_timer;
+    struct th_downlink downlink;
+    struct th_timer timer; /* see peer_timer.c */
+
+    uint64_t id;
     struct th_mark *rx_total;
-    struct th_mark *rx_rtcp; /* one above the highest SRTCP index of any source */
     struct th_rtcp_sources sources;
     bool has_ended_streams; /* the ledger has SRTCP marks for SSRCs that are no streams now */
 
     uint8_t learn_ssrcs;
     uint16_t deferred_count;
-    uint16_t rtcp_port;
     uint64_t learn_after; /* no SSRC is learned before this time */
     struct th_unknown_ssrcs unknown;
     struct th_moves moves;
 
-    struct th_timer timer; /* see peer_timer.c */
-    uint64_t report_due;
-    uint64_t feedback_due;
     uint32_t nack_credit;
     uint64_t nack_credit_time;
     uint64_t nack_credit_packets;
-    struct th_downlink downlink;
 };
 
 /* Has the peer's timer look at all that is due, no later than `when`. */

@@ -22,7 +22,7 @@ struct th_selector {
     struct th_skips skips;
     struct th_splice splice;
     struct th_decode_target target; /* for the filter, when a leg next opens */
-    struct th_share share;
+    alignas(64) struct th_share share;
 
     /*
      * The legs of a merged simulcast group share one selector, and so one numbering. That maps the

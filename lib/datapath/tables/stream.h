@@ -51,6 +51,17 @@ struct th_stream_setup {
     struct th_frames *frames;
 };
 
+/* What each packet needs of a media stream's spec, which lies far away in ordinary memory. */
+struct th_stream_traits {
+    uint32_t clock_rate;
+    uint8_t kind;
+    uint8_t codec;
+    uint8_t layer; /* of simulcast */
+    bool video;
+    bool sends_nacks;
+    bool has_fec;
+};
+
 /*
  * A stream's packets have positions, which are their indexes plus an offset. A new key may start
  * its indexes again. The offset then changes so that positions go on rising, and one replay window
@@ -71,8 +82,8 @@ struct th_stream {
     bool started;  /* the window has a top, from a packet or from the mark */
     struct th_replay window;
 
+    /* An observed packet reads these two cache lines too. */
     struct th_stream_setup setup;
-    struct th_reception reception;
     bool live;        /* it has not fallen silent or said BYE */
     bool media_heard; /* since the last report, more than padding has come */
     bool awaited;     /* some leg awaits its keyframe */
@@ -80,6 +91,8 @@ struct th_stream {
     uint8_t loudness;
     uint32_t level_sum;
     uint32_t level_count;
+    struct th_stream_traits traits;
+    struct th_reception reception;
 
     uint32_t leg_capacity;
     uint32_t leg_holes;

@@ -7,25 +7,30 @@
 #include "datapath/feedback/requests.h"
 #include "datapath/ingress/rx_key.h"
 #include "datapath/selection/select.h"
-#include "datapath/worker/worker.h"
 
-void th_peer_timer_fire(void *context, struct th_timer *timer)
+static void fire_feedback(void *context, struct th_timer *timer)
+{
+    th_reports_send_transport(context, container_of(timer, struct th_peer, feedback_timer));
+}
+
+static void prefetch_feedback(const struct th_timer *timer, unsigned stage)
+{
+    th_reports_prefetch_transport(container_of(timer, const struct th_peer, feedback_timer), stage);
+}
+
+static void fire_peer(void *context, struct th_timer *timer)
 {
     struct th_egress *egress = context;
     struct th_runtime *runtime = egress->runtime;
     struct th_peer *peer = container_of(timer, struct th_peer, timer);
     if (peer->old_key && runtime->now >= peer->old_key->until)
         th_peer_drop_old_key(peer);
-    if (peer->feedback_due && runtime->now >= peer->feedback_due)
-        th_reports_send_transport(egress, peer);
     if (peer->report_due && runtime->now >= peer->report_due) {
         th_select_notice_silence(runtime, peer);
         th_reports_send(egress, peer);
     }
 
     uint64_t next = peer->old_key ? peer->old_key->until : TH_NEVER;
-    if (peer->feedback_due)
-        next = RTE_MIN(next, peer->feedback_due);
     if (peer->report_due)
         next = RTE_MIN(next, peer->report_due);
     for (uint32_t i = 0; i < peer->stream_count; i++) {
@@ -36,7 +41,22 @@ void th_peer_timer_fire(void *context, struct th_timer *timer)
         th_peer_wake(runtime, peer, next);
 }
 
-void th_adaptation_timer_fire(void *context, struct th_timer *timer)
+static void prefetch_peer(const struct th_timer *timer, unsigned stage)
+{
+    th_reports_prefetch(container_of(timer, const struct th_peer, timer), stage);
+}
+
+void th_peer_timers_set_up(struct th_peer *peer, struct th_egress *egress)
+{
+    peer->feedback_timer.fire = fire_feedback;
+    peer->feedback_timer.prefetch = prefetch_feedback;
+    peer->feedback_timer.context = egress;
+    peer->timer.fire = fire_peer;
+    peer->timer.prefetch = prefetch_peer;
+    peer->timer.context = egress;
+}
+
+static void fire_adaptation(void *context, struct th_timer *timer)
 {
     struct th_worker *worker = context;
     struct th_adaptation *adaptation = container_of(timer, struct th_adaptation, timer);
@@ -46,4 +66,16 @@ void th_adaptation_timer_fire(void *context, struct th_timer *timer)
     th_adaptation_wake(runtime, adaptation, th_pacer_run(&worker->egress, &worker->history, peer));
     th_adaptation_wake(runtime, adaptation, th_probe_run(&worker->egress, peer));
     th_adaptation_wake(runtime, adaptation, th_probe_heartbeat(&worker->egress, peer));
+}
+
+static void prefetch_adaptation(const struct th_timer *timer, unsigned stage)
+{
+    th_allocation_prefetch(container_of(timer, const struct th_adaptation, timer), stage);
+}
+
+void th_adaptation_timer_set_up(struct th_adaptation *adaptation, struct th_worker *worker)
+{
+    adaptation->timer.fire = fire_adaptation;
+    adaptation->timer.prefetch = prefetch_adaptation;
+    adaptation->timer.context = worker;
 }

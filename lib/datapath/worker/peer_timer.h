@@ -1,9 +1,10 @@
-/* Each peer has one timer, which runs whatever is due for it, and an adaptive one has a second. */
+/*
+ * A peer has one timer for transport-wide feedback, and one that runs whatever else is due for it.
+ * An adaptive peer has a third, which paces, allocates and probes.
+ */
 #pragma once
 
-#include "datapath/runtime/timer.h"
+#include "datapath/worker/worker.h"
 
-/* The `fire` of a peer's timer. Its context is the worker's th_egress. */
-void th_peer_timer_fire(void *context, struct th_timer *timer);
-/* The `fire` of the second, which paces, allocates and probes. Its context is the th_worker. */
-void th_adaptation_timer_fire(void *context, struct th_timer *timer);
+void th_peer_timers_set_up(struct th_peer *peer, struct th_egress *egress);
+void th_adaptation_timer_set_up(struct th_adaptation *adaptation, struct th_worker *worker);

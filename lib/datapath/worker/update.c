@@ -62,15 +62,13 @@ static void set_adaptation(struct th_worker *worker, struct th_peer *peer,
         return;
     peer->adaptation->peer = peer;
     peer->adaptation->probe_mark = update->probe_mark;
-    peer->adaptation->timer.fire = th_adaptation_timer_fire;
-    peer->adaptation->timer.context = worker;
+    th_adaptation_timer_set_up(peer->adaptation, worker);
 }
 
 static void set_up_peer(struct th_worker *worker, struct th_peer *peer,
                         const struct th_update *update)
 {
-    peer->timer.fire = th_peer_timer_fire;
-    peer->timer.context = &worker->egress;
+    th_peer_timers_set_up(peer, &worker->egress);
     if (update->rx_total)
         rekey_rx(worker, peer, update);
     th_layer_set_privacy(&peer->rx, update->cryptex, &update->encrypted_ids);
@@ -104,6 +102,7 @@ static void tear_down_peer(struct th_worker *worker, struct th_peer *peer)
     th_peer_drop_old_key(peer);
     th_deferred_abandon(&worker->ingress, peer);
     th_timer_cancel(&worker->runtime.wheel, &peer->timer);
+    th_timer_cancel(&worker->runtime.wheel, &peer->feedback_timer);
     th_timer_cancel(&worker->runtime.wheel, &peer->moves.timer);
 }
 

@@ -81,7 +81,7 @@ static void give_feedback(void)
         if (bench.peer == RANDOM && absurd() % 4 == 0)
             ack = (struct th_ack){ack.sent, (int64_t)absurd(), ack.size, absurd() % 4};
         if (bench.peer != SILENT)
-            th_controller_ack(&bench.controller, &ack);
+            th_controller_acks(&bench.controller, &ack, 1);
     }
     th_controller_acks_end(&bench.controller, bench.now);
 }
