@@ -4,9 +4,12 @@ import json
 import math
 import sys
 
-COLOURS = {"floor": "#b4b9c0", "twinhop": "#1a66c2", "libsrtp": "#e08a00", "libsrtp-udp": "#a04a00"}
-WIDTH, LEFT, RIGHT, TOP = 760, 130, 50, 56
+COLOURS = {"floor": "#b4b9c0", "twinhop": "#1a66c2", "twinhop-vaes": "#6fa8e8",
+           "twinhop-2-workers": "#2a9d8f", "twinhop-memif": "#14532d",
+           "libsrtp": "#e08a00", "libsrtp-udp": "#a04a00"}
+WIDTH, LEFT, RIGHT, TOP = 760, 130, 50, 74
 BAR, GAP = 13, 14
+LEGEND_COLUMNS, LEGEND_WIDTH, LEGEND_HEIGHT = 4, 150, 18
 
 
 def text(x: float, y: float, content: str, anchor: str = "start") -> str:
@@ -26,9 +29,11 @@ def main() -> None:
     scale = (WIDTH - LEFT - RIGHT) / math.ceil(max(max(row.values()) for row in rates.values()))
 
     shapes = [text(LEFT, 18, "Millions of packets sent a second on one core")]
-    for place, engine in enumerate(COLOURS):
-        shapes += [bar(LEFT + 110 * place, 28, BAR, engine),
-                   text(LEFT + 110 * place + BAR + 5, 38, engine)]
+    shown = [engine for engine in COLOURS if any(engine in row for row in rates.values())]
+    for place, engine in enumerate(shown):
+        x = LEFT + LEGEND_WIDTH * (place % LEGEND_COLUMNS)
+        y = 28 + LEGEND_HEIGHT * (place // LEGEND_COLUMNS)
+        shapes += [bar(x, y, BAR, engine), text(x + BAR + 5, y + 10, engine)]
     y = TOP
     for workload, row in rates.items():
         shapes.append(text(LEFT - 8, y + BAR * len(row) / 2 + 3, workload, "end"))

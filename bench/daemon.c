@@ -15,6 +15,11 @@
 #include "engine.h"
 #include "rooms.h"
 
+/* DPDK wants a path that is absolute and short, however long the directory's own is. */
+#define MEMIF_SOCKET "/proc/self/cwd/memif.sock"
+#define DEVICE                                                                       \
+    "net_memif0,role=client,zero-copy=yes,mac=02:00:00:00:00:01,socket-abstract=no," \
+    "socket=" MEMIF_SOCKET
 #define CONTROL_SOCKET "control.sock"
 #define START_LIMIT_MS 60000
 
@@ -37,11 +42,11 @@ static bool find_program(char path[PATH_MAX])
 /* JSON is YAML. The peers are behind one gateway, so the load has to answer ARP only for that. */
 static void write_config(const struct workload *workload, const char *crypto)
 {
-    json_t *config = json_pack(
-        "{s{ssssssssss}s{ss}ssss*siso}", "port", "driver", "dpdk", "device",
-        DAEMON_MEMIF ",role=server,mac=02:00:00:00:00:01", "listen", RELAY_ADDRESS, "gateway",
-        DAEMON_GATEWAY, "poll", "busy", "control", "socket", CONTROL_SOCKET, "state_dir", "state",
-        "crypto", crypto, "max_peers", workload_peers(workload), "rooms", rooms_json(workload));
+    json_t *config =
+        json_pack("{s{ssssssssss}s{ss}ssss*siso}", "port", "driver", "dpdk", "device", DEVICE,
+                  "listen", RELAY_ADDRESS, "gateway", DAEMON_GATEWAY, "poll", "busy", "control",
+                  "socket", CONTROL_SOCKET, "state_dir", "state", "crypto", crypto, "max_peers",
+                  workload_peers(workload), "rooms", rooms_json(workload));
     if (!config || json_dump_file(config, "relay.yaml", JSON_INDENT(1)) != 0)
         die("cannot write the daemon's configuration: %s", strerror(errno));
     json_decref(config);
@@ -72,6 +77,18 @@ static void give_up(struct daemon *daemon)
     directory_remove(daemon->directory);
 }
 
+/* The daemon makes its control socket last. */
+static bool becomes_ready(struct daemon *daemon)
+{
+    for (unsigned ms = 0; daemon->pid && ms < START_LIMIT_MS; ms++, usleep(1000)) {
+        if (waitpid(daemon->pid, NULL, WNOHANG) != 0)
+            daemon->pid = 0;
+        else if (access(CONTROL_SOCKET, F_OK) == 0)
+            return true;
+    }
+    return false;
+}
+
 bool daemon_start(struct daemon *daemon, const struct workload *workload, const char *crypto)
 {
     char path[PATH_MAX];
@@ -83,18 +100,14 @@ bool daemon_start(struct daemon *daemon, const struct workload *workload, const 
     if (chdir(daemon->directory) != 0)
         die("cannot enter %s: %s", daemon->directory, strerror(errno));
     write_config(workload, crypto);
+    int listener = memif_listen(MEMIF_SOCKET);
     daemon->pid = fork();
     if (daemon->pid < 0)
         die("cannot start twinhopd: %s", strerror(errno));
     if (daemon->pid == 0)
         become_daemon(path);
-    /* The daemon makes its control socket last. */
-    for (unsigned ms = 0; daemon->pid && ms < START_LIMIT_MS; ms++, usleep(1000)) {
-        if (waitpid(daemon->pid, NULL, WNOHANG) != 0)
-            daemon->pid = 0;
-        else if (access(CONTROL_SOCKET, F_OK) == 0)
-            return true;
-    }
+    if (becomes_ready(daemon) && memif_accept(&daemon->link, listener))
+        return true;
     give_up(daemon);
     fputs("twinhop-bench: twinhopd did not start on memif, which needs DPDK's librte-net-memif "
           "package; its log is above\n",
@@ -122,5 +135,6 @@ void daemon_stop(struct daemon *daemon)
     daemon->pid = 0;
     if (status != 0)
         daemon_blame(daemon, "did not stop cleanly");
+    memif_close(&daemon->link);
     directory_remove(daemon->directory);
 }

@@ -4,23 +4,23 @@
 #include <sys/types.h>
 
 #include "directory.h"
+#include "memif_link.h"
 #include "net/frame.h"
 #include "workload.h"
 
-/*
- * The daemon's directory becomes this process's working one too. memif wants a path that is
- * absolute and short, however long that directory's is.
- */
-#define DAEMON_MEMIF "net_memif0,socket=/proc/self/cwd/memif.sock,socket-abstract=no"
 #define DAEMON_GATEWAY "198.19.255.254"
 
 struct daemon {
     pid_t pid;
     char directory[PATH_MAX];
     struct th_local local;
+    struct memif_link link;
 };
 
-/* Its worker runs on CPU 0, and its control core on CPU 1. False after saying why it cannot. */
+/*
+ * Its worker runs on CPU 0, and its control core on CPU 1. This process moves into its directory.
+ * Returns false after saying why it cannot start.
+ */
 bool daemon_start(struct daemon *daemon, const struct workload *workload, const char *crypto);
 /* A daemon that is held takes no CPU from the other engines. */
 void daemon_hold(const struct daemon *daemon, bool held);

@@ -49,7 +49,7 @@ struct engine *relay_engine_with_handover(const struct workload *workload, const
  */
 #define LIBSRTP_PEERS_MAX 1001
 
-/* So many frames may be due over memif at once, with no ring overflowing. */
+/* So many frames may be due at once, which memif's default ring of 1,024 holds. */
 #define MEMIF_FANOUT_MAX 1000
 
 /* Makes engines for a process of their own and returns their number, or 0 after saying why not. */

@@ -9,7 +9,10 @@
 #define BURST 32
 #define CYCLE 6 /* bursts after which the 1:5 mix of sizes repeats */
 #define BUFFERS 4
-#define ROOM 1536
+/* A tag that is stored across a page boundary makes a short seal 60% slower, so no buffer has one.
+ */
+#define PAGE_BYTES 4096
+#define ROOM (PAGE_BYTES / 2)
 
 struct job_burst {
     struct th_gcm_job gcm[BURST];
@@ -23,10 +26,10 @@ struct floor {
     const struct workload *workload;
     struct th_crypto *crypto;
     struct th_layer layer;
-    alignas(64) uint8_t sealed[2][ROOM]; /* by track */
+    alignas(PAGE_BYTES) uint8_t sealed[2][ROOM]; /* by track */
     uint8_t plain[ROOM];
-    uint8_t header[64];
     uint8_t out[BUFFERS][ROOM];
+    uint8_t header[64];
     struct job_burst opens[CYCLE];
     struct job_burst seals[CYCLE];
 };
@@ -89,7 +92,10 @@ static void free_floor(struct engine *engine)
 
 struct engine *floor_engine_new(const struct workload *workload, const char *crypto)
 {
-    struct floor *floor = allocate(sizeof(*floor));
+    struct floor *floor = aligned_alloc(alignof(struct floor), sizeof(*floor));
+    if (!floor)
+        die("out of memory");
+    memset(floor, 0, sizeof(*floor));
     floor->engine = (struct engine){.run = run, .free = free_floor};
     floor->workload = workload;
     floor->crypto = new_crypto(crypto);

@@ -163,7 +163,7 @@ static const char *obstacle(enum engine_kind kind, const struct workload *worklo
     if (kind == ENGINE_2_WORKERS && workload->rooms < HANDOVER_WORKERS)
         return "it needs two rooms";
     if (kind == ENGINE_MEMIF && workload->feedback)
-        return "it takes no feedback";
+        return "its trials pause the daemon, which feedback would take for congestion";
     if (kind == ENGINE_MEMIF && workload->room_size > MEMIF_FANOUT_MAX + 1)
         return "its rings hold no fan-out of over 1,000";
     return NULL;

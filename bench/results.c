@@ -16,8 +16,10 @@ void print_conditions(FILE *out, const struct options *options)
     fprintf(out, "Crypto:     %s (%s), %s\n", crypto->driver, crypto->isa,
             th_suite_name(workload->suite));
     fprintf(out, "Checksums:  counted as offloaded, except where a figure says software\n");
-    if (workload->privacy == PRIVACY_CRYPTEX)
-        fprintf(out, "libsrtp:    left out, as it has no Cryptex; libtwinhop checks the output\n");
+    if (workload->privacy == PRIVACY_CRYPTEX &&
+        options->chosen[options->count - 1].privacy == PRIVACY_CRYPTEX)
+        fprintf(out, "libsrtp:    left out, as it has no Cryptex before 2.8; libtwinhop checks the "
+                     "output\n");
     else
         fprintf(out, "libsrtp:    %s, with at most %d peers\n", reference_name(),
                 LIBSRTP_PEERS_MAX);

@@ -1,22 +1,18 @@
 #include "trial.h"
 
-#include <rte_ethdev.h>
+#include <rte_common.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "cpus.h"
 #include "frame.h"
 #include "net/host.h"
-#include "port/open/eal.h"
-#include "port/open/open.h"
 
-/* As a zero-copy client the tester reads only headers, and the daemon makes every copy. */
-#define DEVICE DAEMON_MEMIF ",role=client,zero-copy=yes,rsize=10"
-#define ETHDEV 0
 #define BURST 32
-#define RECEIVE_BURST 256
+#define RECEIVE_BURST 320U /* more than a burst causes in a room of ten */
 /* What has not come after this long a silence is lost. */
 #define SILENCE_NS 50000000
-#define PATIENCE_NS 10000000000
+#define START_LIMIT_NS 30000000000
 /* Send times are kept for at least this many packets, which is far more than the rings hold. */
 #define TIMES 65536
 #define DELAYS_MAX 65536
@@ -30,7 +26,7 @@ struct tester {
     struct daemon *daemon;
     struct workload workload;
     struct traffic *traffic;
-    struct th_port *port;
+    struct th_local gateway;
     bool resolved; /* the daemon has been told the gateway's MAC */
     uint64_t checked;
     unsigned times_per_stream;
@@ -62,56 +58,56 @@ static uint64_t *sent_at(const struct tester *tester, const uint8_t *frame)
                             th_rtp_timestamp(rtp) % tester->times_per_stream];
 }
 
-/* What the ring has no room for is lost, as it would be at a NIC. */
-static void transmit(struct rte_mbuf **frames, uint16_t count)
-{
-    uint16_t taken = rte_eth_tx_burst(ETHDEV, 0, frames, count);
-    rte_pktmbuf_free_bulk(frames + taken, count - taken);
-}
-
-/* A delay counts from when the packet was due, so a late tester cannot hide any of it. */
+/*
+ * What the ring has no room for is lost, as it would be at a NIC. A delay counts from when the
+ * packet was due, so a late tester cannot hide any of it.
+ */
 static void offer(struct tester *tester, struct trial *trial, unsigned count, double interval,
                   uint64_t now)
 {
-    struct rte_mbuf *frames[BURST];
-    if (rte_pktmbuf_alloc_bulk(tester->port->pool, frames, count) != 0)
-        daemon_blame(tester->daemon, "has not given the mbufs back");
-    for (unsigned i = 0; i < count; i++, trial->offered++) {
-        uint8_t *frame = rte_pktmbuf_mtod(frames[i], uint8_t *);
-        frames[i]->data_len = (uint16_t)frame_next(tester->traffic, &tester->daemon->local, frame);
-        frames[i]->pkt_len = frames[i]->data_len;
-        *sent_at(tester, frame) =
-            interval > 0 ? trial->start + (uint64_t)((double)trial->offered * interval) : now;
+    struct memif_link *link = &tester->daemon->link;
+    unsigned room = RTE_MIN(memif_available(&link->to_client), count);
+    for (unsigned i = 0; i < room; i++) {
+        struct memif_descriptor *slot = memif_slot(&link->to_client, i);
+        struct frame frame;
+        frame.len = frame_next(tester->traffic, &tester->daemon->local, frame.bytes);
+        slot->len = (uint32_t)frame.len;
+        memcpy(memif_buffer(link, slot), frame.bytes, frame.len);
+        *sent_at(tester, frame.bytes) =
+            interval > 0 ? trial->start + (uint64_t)((double)(trial->offered + i) * interval) : now;
     }
-    transmit(frames, (uint16_t)count);
+    memif_advance(&link->to_client, room);
+    trial->offered += count;
 }
 
 static void answer_arp(struct tester *tester, const uint8_t *frame, size_t len)
 {
-    struct rte_mbuf *reply = rte_pktmbuf_alloc(tester->port->pool);
-    if (!reply)
+    struct memif_link *link = &tester->daemon->link;
+    uint8_t reply[TH_HOST_FRAME_SIZE];
+    len = th_host_input(&tester->gateway, frame, len, &(struct th_mac_binding){0}, reply);
+    if (len == 0 || !memif_available(&link->to_client))
         return;
-    struct th_mac_binding binding;
-    reply->data_len = (uint16_t)th_host_input(&tester->port->local, frame, len, &binding,
-                                              rte_pktmbuf_mtod(reply, uint8_t *));
-    reply->pkt_len = reply->data_len;
-    tester->resolved |= reply->data_len != 0;
-    if (reply->data_len)
-        transmit(&reply, 1);
-    else
-        rte_pktmbuf_free(reply);
+    struct memif_descriptor *slot = memif_slot(&link->to_client, 0);
+    slot->len = (uint32_t)len;
+    memcpy(memif_buffer(link, slot), reply, len);
+    memif_advance(&link->to_client, 1);
+    tester->resolved = true;
 }
 
+/* It reads every frame's headers, as a switch would, and the payload of a sample. */
 static unsigned receive(struct tester *tester, struct trial *trial)
 {
-    struct rte_mbuf *frames[RECEIVE_BURST];
-    unsigned count = rte_eth_rx_burst(ETHDEV, 0, frames, RECEIVE_BURST);
-    for (unsigned i = 0; i < count; i++)
-        rte_prefetch0(rte_pktmbuf_mtod(frames[i], void *));
+    struct memif_link *link = &tester->daemon->link;
+    const uint8_t *frames[RECEIVE_BURST];
+    unsigned count = RTE_MIN(memif_available(&link->from_client), RECEIVE_BURST);
+    for (unsigned i = 0; i < count; i++) {
+        frames[i] = memif_buffer(link, memif_slot(&link->from_client, i));
+        __builtin_prefetch(frames[i]);
+    }
     uint64_t now = count ? now_ns() : 0;
     for (unsigned i = 0; i < count; i++) {
-        const uint8_t *frame = rte_pktmbuf_mtod(frames[i], const uint8_t *);
-        size_t len = frames[i]->data_len;
+        const uint8_t *frame = frames[i];
+        size_t len = memif_slot(&link->from_client, i)->len;
         if (!frame_is_rtp(frame)) {
             answer_arp(tester, frame, len);
             continue;
@@ -132,7 +128,7 @@ static unsigned receive(struct tester *tester, struct trial *trial)
         trial->bytes += len - FRAME_HEADERS_LEN;
         trial->last_arrival = now;
     }
-    rte_pktmbuf_free_bulk(frames, count);
+    memif_advance(&link->from_client, count);
     return count;
 }
 
@@ -169,7 +165,7 @@ struct result trial_run(struct tester *tester, double pps, uint64_t ns)
     struct trial trial = {.start = now_ns()};
     uint64_t idle = 0;
     uint64_t now = trial.start;
-    for (uint64_t busy_at = now; now - busy_at < (pps > 0 ? SILENCE_NS : PATIENCE_NS);) {
+    for (uint64_t busy_at = now; now - busy_at < SILENCE_NS;) {
         if (pps == 0 && trial.offered && now - trial.start >= ns)
             total = trial.offered;
         if (trial.offered == total && trial.received >= total * fanout)
@@ -177,6 +173,8 @@ struct result trial_run(struct tester *tester, double pps, uint64_t ns)
         uint64_t due = pps > 0 ? (uint64_t)((double)(now - trial.start) / interval) + 1
                                : (trial.received + MEMIF_FANOUT_MAX) / fanout + 1;
         unsigned count = (unsigned)RTE_MIN(RTE_MIN(due, total) - trial.offered, (uint64_t)BURST);
+        if (pps == 0 && count)
+            count = RTE_MIN(count, memif_available(&tester->daemon->link.to_client));
         if (count)
             offer(tester, &trial, count, interval, now);
         bool busy = receive(tester, &trial) || count;
@@ -188,10 +186,22 @@ struct result trial_run(struct tester *tester, double pps, uint64_t ns)
             idle += now - before;
     }
     struct result result = conclude(tester, &trial);
-    if (pps == 0 && result.loss > 0)
-        daemon_blame(tester->daemon, "lost packets although no ring was full");
     result.generator_limited = (double)idle < IDLE_SHARE_MIN * (double)(now - trial.start);
     return result;
+}
+
+/* The daemon's control core shares this CPU, and needs it to give every peer the gateway's MAC. */
+static void start_streams(struct tester *tester)
+{
+    uint64_t start = now_ns();
+    for (double loss = 1; loss > 0 || tester->traffic->sent < traffic_streams(tester->traffic);) {
+        if (now_ns() - start > START_LIMIT_NS)
+            daemon_blame(tester->daemon, "does not forward every packet");
+        receive(tester, &(struct trial){.start = UINT64_MAX});
+        usleep(SILENCE_NS / 1000);
+        if (tester->resolved)
+            loss = trial_run(tester, 0, SILENCE_NS).loss;
+    }
 }
 
 struct tester *tester_new(struct daemon *daemon, const struct workload *workload)
@@ -205,20 +215,10 @@ struct tester *tester_new(struct daemon *daemon, const struct workload *workload
     tester->times_per_stream = (unsigned)(TIMES / publishers + 16);
     tester->sent_at = allocate(2 * publishers * tester->times_per_stream * sizeof(uint64_t));
 
-    char error[400];
-    char *arguments[] = {(char[]){"--no-huge"}, (char[]){"--single-file-segments"}};
-    struct th_port_config config = {.device = DEVICE, .mtu = 1500};
-    th_address_parse(&config.listen[TH_IPV4], DAEMON_GATEWAY ":1");
-    if (th_eal_start(&config, 1, RTE_DIM(arguments), arguments, error, sizeof(error)) != 0 ||
-        th_port_open(&tester->port, &config, 1, error, sizeof(error)) != 0)
-        die("%s", error);
+    tester->gateway = (struct th_local){.mac = {2}, .mtu = daemon->local.mtu};
+    th_address_parse(&tester->gateway.address[TH_IPV4], DAEMON_GATEWAY ":1");
     cpus_pin(1);
-    for (struct trial trial = {.start = now_ns()}; !tester->resolved; receive(tester, &trial)) {
-        if (now_ns() - trial.start > PATIENCE_NS)
-            daemon_blame(daemon, "did not ask for its gateway");
-    }
-    while (tester->traffic->sent < traffic_streams(tester->traffic))
-        trial_run(tester, 0, SILENCE_NS);
+    start_streams(tester);
     return tester;
 }
 
@@ -226,8 +226,6 @@ void tester_free(struct tester *tester)
 {
     if (tester->checked == 0)
         die("%s: no packet was checked", tester->workload.name);
-    th_port_close(tester->port);
-    th_eal_stop();
     traffic_free(tester->traffic);
     free(tester->sent_at);
     free(tester);

@@ -6,7 +6,7 @@
 
 struct tester;
 
-/* Starts DPDK, connects to the daemon and starts every stream. */
+/* Answers the daemon's ARP, and starts every stream. */
 struct tester *tester_new(struct daemon *daemon, const struct workload *workload);
 void tester_free(struct tester *tester);
 

@@ -146,13 +146,14 @@ def show_call(build: Path, seconds: int) -> None:
 
 
 def show_speed(build: Path) -> None:
-    print(f"\nMeasuring one core: twinhop-bench --quick --workload {WORKLOAD}", flush=True)
-    results = json.loads(run(build / "bench/twinhop-bench", "--quick", "--json",
-                             "--workload", WORKLOAD))
+    # Debian's libsrtp is built on NSS, which is no fair baseline.
+    flags = ["--quick", "--no-libsrtp", "--workload", WORKLOAD]
+    print("\nMeasuring one core: twinhop-bench", *flags, flush=True)
+    results = json.loads(run(build / "bench/twinhop-bench", "--json", *flags))
     ours = next(result for result in results if result["engine"] == "twinhop")
+    names = {"twinhop": "the relay", "floor": "its cipher alone"}
     for result in results:
-        print(f"  {result['engine']:12}{result['pps']:12,.0f} packets/s")
-    print("  Debian's libsrtp is slow with many keys; docs/performance.md has a fairer one.")
+        print(f"  {names[result['engine']]:18}{result['pps']:12,.0f} packets/s")
     print(f"\nThis machine: {ours['pps']:,.0f} packets per second ({ours['gbps']:.1f} Gbit/s) "
           "on one core, on an in-memory port.")
 

@@ -20,6 +20,7 @@ def test_the_demo_verifies_a_call_and_ends_with_a_figure(lab):
     assert ("af_xdp on veth" if lab.network.private else "falling back to udp") in demo.log
     assert re.search(r"All [1-9][\d,]* packets arrived", demo.log)
     assert re.search(r"[1-9][\d,]* packets per second", demo.log.splitlines()[-1])
+    assert not re.search(r"libsrtp.*\d", demo.log)
     assert list(scratch.iterdir()) == []
 
 

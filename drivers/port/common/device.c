@@ -186,6 +186,11 @@ int th_device_describe(struct th_device *device, const struct th_port_config *co
         int result = describe_interface(device, error);
         return result < 0 ? result : choose_xdp_queues(device, error);
     }
+    if (starts_with(device->name, "net_memif")) {
+        device->kind = TH_DEVICE_MEMIF;
+        device->in_software = false;
+        return 0;
+    }
     struct rte_pci_addr address;
     bool pci = rte_pci_addr_parse(device->name, &address) == 0;
     device->kind = pci ? TH_DEVICE_PCI : TH_DEVICE_OTHER;

@@ -13,6 +13,7 @@ enum th_device_kind {
     TH_DEVICE_PCI,
     TH_DEVICE_AF_XDP,
     TH_DEVICE_AF_PACKET,
+    TH_DEVICE_MEMIF,
     TH_DEVICE_OTHER,
 };
 

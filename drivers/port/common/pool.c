@@ -91,7 +91,7 @@ int th_pool_new(struct rte_mempool **pool, const struct th_device *device, unsig
     unsigned count = mbuf_count(device, workers);
     if (device->kind == TH_DEVICE_AF_XDP)
         *pool = new_paged_pool(name, count, device->node);
-    else if (device->in_software)
+    else if (device->in_software || device->kind == TH_DEVICE_MEMIF)
         *pool = new_packed_pool(name, count, device->node);
     else
         *pool = rte_pktmbuf_pool_create(name, count, CACHE_SIZE, 0,

@@ -66,6 +66,13 @@ static size_t heap_mib(const struct eal_request *request)
     return HEAP_BASE_MIB + (th_pool_bytes(&request->device, request->workers) >> 20);
 }
 
+/* A zero-copy memif gives its peer the heap itself, as one file. */
+static bool shares_heap(const struct th_device *device)
+{
+    const char *value = th_device_option(device, "zero-copy");
+    return device->kind == TH_DEVICE_MEMIF && value && strncmp(value, "yes", 3) == 0;
+}
+
 static void write_memory(FILE *out, const struct eal_request *request)
 {
     bool huge = wants_hugepages(request);
@@ -73,6 +80,8 @@ static void write_memory(FILE *out, const struct eal_request *request)
         (void)fputs(" --no-huge", out);
     if (!huge && !given(request, "-m"))
         (void)fprintf(out, " -m %zu", heap_mib(request));
+    if (shares_heap(&request->device) && !given(request, "--single-file-segments"))
+        (void)fputs(" --single-file-segments", out);
     /* Neither option leaves files, so daemons cannot collide and a crash needs no clean-up. */
     if (!given(request, "--in-memory --no-shconf --file-prefix --proc-type")) {
         bool in_memory = huge && !given(request, "--huge-dir --huge-unlink --legacy-mem");
@@ -156,7 +165,9 @@ static int start(const struct eal_request *request, const struct th_port_error *
                             "the EAL arguments give %u lcores, but %u workers and the control core "
                             "need %u; give more, or lower `workers`",
                             rte_lcore_count(), request->workers, request->workers + 1);
-    if (!huge && request->device.in_software && !given(request, "-a -b --allow --block --vdev"))
+    const struct th_device *device = &request->device;
+    bool may_move = device->kind == TH_DEVICE_MEMIF ? !shares_heap(device) : device->in_software;
+    if (!huge && may_move && !given(request, "-a -b --allow --block --vdev"))
         th_place_heap();
     return 0;
 }
