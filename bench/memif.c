@@ -4,7 +4,6 @@
 
 #include "trial.h"
 
-#define LOSS_MAX 0.001
 /* A trial is this many slices long, so that the rings hold only a small part of it. */
 #define TRIAL_SLICES 6
 /* The rate falls by this share after the first trial that fails, twice this after the second. */

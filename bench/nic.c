@@ -11,10 +11,9 @@
 #include "port/open/eal.h"
 #include "port/open/open.h"
 
-/* A NIC needs time to send a frame, so no setting of its driver brings a buffer back sooner. */
-#define IN_FLIGHT_MIN 512
 /* The slowest drivers free a sent mbuf only when they need its descriptor again. */
-#define TX_HELD (TH_TX_DESCRIPTORS > IN_FLIGHT_MIN ? TH_TX_DESCRIPTORS : IN_FLIGHT_MIN)
+#define TX_HELD TH_TX_DESCRIPTORS
+_Static_assert(TX_HELD >= 512, "a NIC takes time to send, so no buffer may come back sooner");
 #define BURST_MAX 64
 #define SAMPLE_SPACING 8191
 
@@ -25,6 +24,7 @@ struct rx_descriptor {
 
 struct queue {
     struct rte_ring *tx_ring;
+    void *done[BURST_MAX];
     unsigned written; /* by the NIC; both count descriptors from the start */
     unsigned read;
     struct rx_descriptor descriptors[TH_RX_DESCRIPTORS];
@@ -105,9 +105,8 @@ static uint16_t transmit(struct th_port *port, unsigned number, struct rte_mbuf 
         log_receivers(&queue->output, frames, count);
     unsigned held = rte_ring_count(queue->tx_ring);
     if (held > TX_HELD) {
-        void *done[BURST_MAX];
-        rte_mempool_put_bulk(port->pool, done,
-                             rte_ring_sc_dequeue_bulk(queue->tx_ring, done, held - TX_HELD, NULL));
+        held = rte_ring_sc_dequeue_bulk(queue->tx_ring, queue->done, held - TX_HELD, NULL);
+        rte_mempool_put_bulk(port->pool, queue->done, held);
     }
     return count;
 }

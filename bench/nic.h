@@ -23,7 +23,8 @@ struct th_port *nic_port(void);
 const struct th_port_config *nic_config(void);
 void nic_close(void);
 
-void nic_arrive(unsigned queue, const struct frame *frame);
+/* Puts a frame on the receive queue of this number. */
+void nic_arrive(unsigned number, const struct frame *frame);
 /* Waits until the frames that have arrived are in memory. */
 void nic_finish_arrivals(void);
 struct nic_output *nic_output(unsigned queue);

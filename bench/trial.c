@@ -39,6 +39,7 @@ struct trial {
     uint64_t start;
     uint64_t last_arrival;
     uint64_t offered;
+    uint64_t refused; /* by a full ring */
     uint64_t received;
     uint64_t bytes;
     unsigned delay_count;
@@ -78,6 +79,7 @@ static void offer(struct tester *tester, struct trial *trial, unsigned count, do
     }
     memif_advance(&link->to_client, room);
     trial->offered += count;
+    trial->refused += count - room;
 }
 
 static void answer_arp(struct tester *tester, const uint8_t *frame, size_t len)
@@ -152,8 +154,10 @@ static struct result conclude(struct tester *tester, struct trial *trial)
     struct result result = slice_rates(
         &(struct slice){trial->received, trial->bytes, trial->last_arrival - trial->start});
     result.loss = (double)(due - trial->received) / (double)due;
-    result.p50_us = tester->delays[trial->delay_count / 2] / 1e3;
-    result.p99_us = tester->delays[trial->delay_count * 99 / 100] / 1e3;
+    uint32_t p50 = tester->delays[trial->delay_count / 2];
+    uint32_t p99 = tester->delays[trial->delay_count * 99 / 100];
+    result.p50_us = p50 / 1e3;
+    result.p99_us = p99 / 1e3;
     return result;
 }
 
@@ -166,9 +170,10 @@ struct result trial_run(struct tester *tester, double pps, uint64_t ns)
     uint64_t idle = 0;
     uint64_t now = trial.start;
     for (uint64_t busy_at = now; now - busy_at < SILENCE_NS;) {
-        if (pps == 0 && trial.offered && now - trial.start >= ns)
+        if (pps > 0 ? (double)trial.refused > LOSS_MAX * (double)total
+                    : trial.offered && now - trial.start >= ns)
             total = trial.offered;
-        if (trial.offered == total && trial.received >= total * fanout)
+        if (trial.offered == total && trial.received >= (total - trial.refused) * fanout)
             break;
         uint64_t due = pps > 0 ? (uint64_t)((double)(now - trial.start) / interval) + 1
                                : (trial.received + MEMIF_FANOUT_MAX) / fanout + 1;

@@ -4,6 +4,8 @@
 #include "daemon.h"
 #include "engine.h"
 
+#define LOSS_MAX 0.001
+
 struct tester;
 
 /* Answers the daemon's ARP, and starts every stream. */
@@ -12,6 +14,6 @@ void tester_free(struct tester *tester);
 
 /*
  * Offers for `ns` what should make the relay send `pps` packets a second. With 0 it offers as much
- * as the relay takes without loss.
+ * as the relay takes. It stops early once the loss must exceed LOSS_MAX.
  */
 struct result trial_run(struct tester *tester, double pps, uint64_t ns);
