@@ -91,6 +91,27 @@ def test_what_overflows_the_port_is_counted(lab, driver):
         assert_flows(a, b)
 
 
+@pytest.mark.parametrize("family, prefix", [(4, 32), (6, 128)])
+def test_a_path_that_refuses_gso_or_has_no_route_costs_the_others_nothing(lab, family, prefix):
+    lab.network.require_root()
+    relay = lab.relay(family=family)
+    a, b = relay.pair()
+    narrow, cut_off = (relay.join(name, subscribe="all", host=lab.network.host())
+                       for name in ("narrow", "cut off"))
+    relay.host.ip(f"route add {narrow.host.ips[family]}/{prefix} dev eth0 mtu lock 1280",
+                  f"route add unreachable {cut_off.host.ips[family]}/{prefix}")
+    # The packets wait in the socket, so that the worker takes them as one burst.
+    relay.process.popen.send_signal(signal.SIGSTOP)
+    try:
+        os.waitpid(relay.process.popen.pid, os.WUNTRACED)
+        sent = a.send_many(20, size=1300)
+    finally:
+        relay.process.popen.send_signal(signal.SIGCONT)
+    assert originals(b.receive_many(20)) == originals(narrow.receive_many(20)) == sent
+    wait_until(lambda: relay.stats()["port"]["tx_errors"] >= 20, "the errors to be counted")
+    assert cut_off.drain() == []
+
+
 def test_a_client_that_asks_and_never_reads_is_not_buffered_for(relay):
     def resident_mib():
         return int((proc(relay) / "statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") >> 20

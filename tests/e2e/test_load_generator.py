@@ -8,7 +8,7 @@ from harness.process import BUILD
 
 
 @pytest.mark.parametrize("right_key, offload", [
-    (True, {}), (False, {}), (True, {"gso": False}), (True, {"gro": True})])
+    (True, {}), (False, {}), (True, {"gso": False, "gro": True})])
 def test_generator_verifies_the_output(lab, relay, right_key, offload):
     if offload.get("gro"):
         lab.network.require_root()
