@@ -140,9 +140,9 @@ static void end_feedback(struct th_controller *controller, struct before before,
         controller->allocation_time = now;
 }
 
-void th_controller_acks(struct th_controller *controller, const struct th_ack *acks, size_t count)
+void th_controller_acks(struct th_controller *controller, const struct th_acks *acks, uint64_t now)
 {
-    controller->has_acks |= th_timeline_acks(&controller->timeline, acks, count);
+    controller->has_acks |= th_timeline_acks(&controller->timeline, acks, now);
 }
 
 void th_controller_acks_end(struct th_controller *controller, uint64_t now)

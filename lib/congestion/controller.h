@@ -64,7 +64,7 @@ static inline void th_controller_sent(struct th_controller *controller, enum th_
 }
 
 /* The first takes the packets of one feedback message, in any portions, and the second follows. */
-void th_controller_acks(struct th_controller *controller, const struct th_ack *acks, size_t count);
+void th_controller_acks(struct th_controller *controller, const struct th_acks *acks, uint64_t now);
 void th_controller_acks_end(struct th_controller *controller, uint64_t now);
 /* These two count only while no transport-wide feedback comes. `rtt` is 0 if it is not known. */
 void th_controller_remb(struct th_controller *controller, uint64_t rate, uint64_t now);

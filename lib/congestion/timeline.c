@@ -28,65 +28,88 @@ static void mark(struct th_slot *slot, uint32_t delay, uint16_t time)
     slot->mark_size = slot->received_size;
 }
 
-/* Packets that are read together have waited for the receiver, as the last of them shows. */
-static __attribute__((noinline)) void mark_bunch(struct th_timeline *timeline, int64_t first,
-                                                 int64_t number, uint32_t delay)
+static void make_room(struct th_slot *slot)
 {
-    for (int64_t n = th_most(first, number - BUNCH_SLOTS); n < number; n++) {
-        struct th_slot *earlier = &timeline->slots[n % TH_SLOTS];
+    if ((slot->received_size | slot->lost_size) > INT16_MAX) {
+        slot->received_size /= 2;
+        slot->lost_size /= 2;
+        slot->mark_size /= 2;
+    }
+}
+
+static void take_lost(struct th_slot *slot, uint32_t size)
+{
+    slot->lost += slot->lost < UINT16_MAX;
+    slot->lost_size += size / SIZE_UNIT;
+}
+
+static void take_received(struct th_timeline *timeline, int64_t number, uint32_t sent,
+                          uint32_t size, uint32_t arrival)
+{
+    struct th_slot *slot = &timeline->slots[(uint64_t)number % TH_SLOTS];
+    slot->received_size += size / SIZE_UNIT;
+    uint32_t delay = arrival - sent;
+    if (!slot->received || (int32_t)(delay - slot->delay) < 0)
+        mark(slot, delay, (uint16_t)(sent - (uint64_t)number * TH_SLOT));
+    slot->received += slot->received < UINT16_MAX;
+
+    /* Packets that are read together have waited for the receiver, as the last of them shows. */
+    if (arrival - timeline->bunch_at > BUNCH_TIME) {
+        timeline->bunch_at = arrival;
+        timeline->bunch_slot = number;
+    }
+    for (int64_t n = th_most(timeline->bunch_slot, number - BUNCH_SLOTS); n < number; n++) {
+        struct th_slot *earlier = &timeline->slots[(uint64_t)n % TH_SLOTS];
         if (is_kept(timeline, n) && (int32_t)(delay - earlier->delay) < 0)
             mark(earlier, delay, TH_SLOT);
     }
 }
 
-/* Takes the leading packets that were sent in slot `number`, and returns the first that was not. */
-static const struct th_ack *ack_slot(struct th_timeline *timeline, int64_t number,
-                                     const struct th_ack *ack, const struct th_ack *end)
+/*
+ * Does the same for the packets from `first` on, as long as they stay in the slot and only add to
+ * its sums, as most do. The last bunch began in that slot. Returns the first packet that is left.
+ */
+static __attribute__((noinline)) size_t add_received(struct th_timeline *timeline, int64_t number,
+                                                     struct th_acks acks, size_t first)
 {
-    /* These copies stay in registers. */
-    struct th_slot slot = timeline->slots[(uint64_t)number % TH_SLOTS];
+    struct th_slot *slot = &timeline->slots[(uint64_t)number % TH_SLOTS];
+    uint32_t start = (uint32_t)((uint64_t)number * TH_SLOT);
+    uint32_t least_delay = slot->delay;
+    uint32_t size = slot->received_size;
     uint32_t bunch_at = timeline->bunch_at;
-    int64_t bunch_slot = timeline->bunch_slot;
-
-    for (uint64_t start = (uint64_t)number * TH_SLOT; ack < end && ack->sent - start < TH_SLOT;
-         ack++) {
-        if (__builtin_expect((slot.received_size | slot.lost_size) > INT16_MAX, 0)) {
-            slot.received_size /= 2;
-            slot.lost_size /= 2;
-            slot.mark_size /= 2;
-        }
-        if (__builtin_expect(!ack->received, 0)) {
-            slot.lost += slot.lost < UINT16_MAX;
-            slot.lost_size += ack->size / SIZE_UNIT;
-            continue;
-        }
-        slot.received_size += ack->size / SIZE_UNIT;
-        uint32_t delay = (uint32_t)ack->arrival - (uint32_t)ack->sent;
-        if (!slot.received || (int32_t)(delay - slot.delay) < 0)
-            mark(&slot, delay, (uint16_t)(ack->sent - start));
-        slot.received += slot.received < UINT16_MAX;
-
-        if ((uint32_t)ack->arrival - bunch_at > BUNCH_TIME) {
-            bunch_at = (uint32_t)ack->arrival;
-            bunch_slot = number;
-        }
-        if (__builtin_expect(bunch_slot < number, 0))
-            mark_bunch(timeline, bunch_slot, number, delay);
+    size_t i = first;
+    for (; i < acks.count && acks.sent[i] - start < TH_SLOT && size <= INT16_MAX; i++) {
+        uint32_t arrival = (uint32_t)acks.arrivals[i];
+        if ((int32_t)(arrival - acks.sent[i] - least_delay) < 0)
+            break;
+        size += acks.sizes[i] / SIZE_UNIT;
+        bunch_at = arrival - bunch_at > BUNCH_TIME ? arrival : bunch_at;
     }
-    timeline->slots[(uint64_t)number % TH_SLOTS] = slot;
+    slot->received_size = (uint16_t)size;
+    slot->received = (uint16_t)th_least(slot->received + (int64_t)(i - first), UINT16_MAX);
     timeline->bunch_at = bunch_at;
-    timeline->bunch_slot = bunch_slot;
-    timeline->acked = th_most(timeline->acked, number);
-    return ack;
+    return i;
 }
 
-bool th_timeline_acks(struct th_timeline *timeline, const struct th_ack *acks, size_t count)
+bool th_timeline_acks(struct th_timeline *timeline, const struct th_acks *acks, uint64_t now)
 {
     bool placed = false;
-    for (const struct th_ack *ack = acks; ack < acks + count;) {
-        int64_t number = (int64_t)(ack->sent / TH_SLOT);
-        placed |= is_kept(timeline, number);
-        ack = is_kept(timeline, number) ? ack_slot(timeline, number, ack, acks + count) : ack + 1;
+    for (size_t next = 0; next < acks->count;) {
+        size_t i = next++;
+        int64_t number = (int64_t)((now - (uint32_t)(now - acks->sent[i])) / TH_SLOT);
+        if (!is_kept(timeline, number))
+            continue;
+        placed = true;
+        timeline->acked = th_most(timeline->acked, number);
+        struct th_slot *slot = &timeline->slots[(uint64_t)number % TH_SLOTS];
+        make_room(slot);
+        if (!acks->arrivals) {
+            take_lost(slot, acks->sizes[i]);
+            continue;
+        }
+        take_received(timeline, number, acks->sent[i], acks->sizes[i], (uint32_t)acks->arrivals[i]);
+        if (timeline->bunch_slot == number)
+            next = add_received(timeline, number, *acks, next);
     }
     return placed;
 }

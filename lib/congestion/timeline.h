@@ -11,12 +11,15 @@
 #define TH_SLOTS_A_SECOND 20
 #define TH_SLOTS (3 * TH_SLOTS_A_SECOND)
 
-/* What transport-wide feedback says of one packet. Each comes once, in the order of sending. */
-struct th_ack {
-    uint64_t sent;   /* to within 64 microseconds */
-    int64_t arrival; /* if received; on the peer's clock */
-    uint16_t size;
-    bool received;
+/*
+ * What transport-wide feedback says of some packets that were all received, or all lost. Each
+ * packet comes once, in the order of sending.
+ */
+struct th_acks {
+    const uint32_t *sent; /* the low bits of the time, to within 64 microseconds */
+    const uint32_t *sizes;
+    const int64_t *arrivals; /* on the peer's clock; NULL if they were lost */
+    size_t count;
 };
 
 /* Times on the peer's clock are kept modulo 2^32, and only their differences are used. */
@@ -72,7 +75,7 @@ th_timeline_prefetch(const struct th_timeline *timeline, int64_t earlier)
 }
 
 /* False if all the packets are too old to be placed. */
-bool th_timeline_acks(struct th_timeline *timeline, const struct th_ack *acks, size_t count);
+bool th_timeline_acks(struct th_timeline *timeline, const struct th_acks *acks, uint64_t now);
 
 /* Moves `random_loss` towards that slot's, by one part in `slots`. */
 void th_timeline_learn_loss(struct th_timeline *timeline, int64_t number, int64_t slots);

@@ -9,6 +9,7 @@
 #define TH_TWCC_TICK 250    /* the unit of arrival times on the wire */
 #define TH_TWCC_FIXED_LEN 8 /* base, status count, reference time and feedback count */
 #define TH_TWCC_WINDOW 512  /* arrivals remembered */
+#define TH_TWCC_RECENT 26   /* fills a cache line */
 #define TH_TWCC_ROOM 176    /* a writer with this much room always takes a feedback packet */
 
 /* A packet's status, which is also the length of its arrival delta. */
@@ -25,26 +26,35 @@ struct th_twcc_recorder {
     bool started;
     uint8_t strays; /* packets in a row from behind the window */
     uint8_t feedback_count;
+    /*
+     * The latest packets, if they came in order, wait here for their place in the window. So such a
+     * packet touches only this cache line.
+     */
+    uint8_t recent_count;
+    uint32_t recent_base;
+    uint16_t recent[TH_TWCC_RECENT]; /* ticks after that */
+
     uint64_t arrived[TH_TWCC_WINDOW / 64];
     uint32_t ticks[TH_TWCC_WINDOW];
 };
 
-/* Makes room for a packet out of order. False if it is a duplicate or too old. */
-bool th_twcc_place(struct th_twcc_recorder *recorder, uint16_t seq);
+/* The part of th_twcc_record for a packet that cannot join the recent ones. */
+void th_twcc_place(struct th_twcc_recorder *recorder, uint16_t seq, uint32_t ticks);
 
 /* Takes every authentic packet that carries a number: media, RTX, FEC and probes alike. */
 static inline void th_twcc_record(struct th_twcc_recorder *recorder, uint16_t seq, uint64_t now)
 {
-    if (th_likely(seq == recorder->end && recorder->started)) {
-        recorder->end++;
-        recorder->pending += recorder->pending < TH_TWCC_WINDOW;
-    } else if (!th_twcc_place(recorder, seq)) {
+    uint32_t ticks = (uint32_t)(now / TH_TWCC_TICK);
+    uint32_t after = ticks - recorder->recent_base;
+    if (th_unlikely(seq != recorder->end || !recorder->started ||
+                    recorder->recent_count == TH_TWCC_RECENT || after > UINT16_MAX)) {
+        th_twcc_place(recorder, seq, ticks);
         return;
     }
-    size_t slot = seq % TH_TWCC_WINDOW;
+    recorder->end++;
+    recorder->pending += recorder->pending < TH_TWCC_WINDOW;
     recorder->strays = 0;
-    recorder->arrived[slot / 64] |= 1ULL << slot % 64;
-    recorder->ticks[slot] = (uint32_t)(now / TH_TWCC_TICK);
+    recorder->recent[recorder->recent_count++] = (uint16_t)after;
 }
 
 /* Whether to send feedback ahead of its timer (50 to 100 ms), before the window overflows. */
@@ -60,30 +70,18 @@ static inline bool th_twcc_urgent(const struct th_twcc_recorder *recorder)
 bool th_twcc_write(struct th_twcc_recorder *recorder, struct th_rtcp_writer *writer,
                    uint32_t sender, uint32_t media);
 
-struct th_twcc_status {
-    uint16_t seq;
+/* Packets with consecutive numbers that were all received, or all lost. */
+struct th_twcc_run {
+    uint16_t seq; /* of the first */
+    uint16_t count;
     bool received;
-    int64_t arrival; /* if received; on the peer's clock, which wraps every 2^32 ticks */
 };
-
-#define TH_TWCC_CHUNK_VECTOR 0x8000
-#define TH_TWCC_CHUNK_TWO_BITS 0x4000
-
-static inline unsigned th_twcc_chunk_count(uint16_t chunk)
-{
-    if (!(chunk & TH_TWCC_CHUNK_VECTOR))
-        return chunk & 0x1fff;
-    return chunk & TH_TWCC_CHUNK_TWO_BITS ? 7 : 14;
-}
-
-/* A chunk's symbols in two bits each, from the top down. Those of a run fill the word. */
-uint32_t th_twcc_chunk_symbols(uint16_t chunk) __attribute__((const));
 
 struct th_twcc_reader {
     const uint8_t *chunk; /* the next */
     const uint8_t *delta;
     int64_t arrival;
-    uint32_t symbols;   /* of the open chunk, rotated so that the next is at the top */
+    uint32_t symbols; /* of the open chunk, two bits each, rotated so that the next is at the top */
     uint32_t in_chunk;  /* how many of those are left */
     uint32_t remaining; /* in the chunks after it */
     uint16_t seq;
@@ -95,27 +93,9 @@ struct th_twcc_reader {
  * losses, so check `remaining` before iterating. A packet may be reported again after reordering.
  */
 bool th_twcc_read(struct th_twcc_reader *reader, const struct th_rtcp *packet);
-
-static inline bool th_twcc_next(struct th_twcc_reader *reader, struct th_twcc_status *status)
-{
-    while (th_unlikely(reader->in_chunk == 0)) {
-        if (reader->remaining == 0)
-            return false;
-        uint16_t chunk = th_load16(reader->chunk);
-        unsigned count = th_twcc_chunk_count(chunk);
-        reader->chunk += 2;
-        reader->symbols = th_twcc_chunk_symbols(chunk);
-        reader->in_chunk = count < reader->remaining ? count : reader->remaining;
-        reader->remaining -= reader->in_chunk;
-    }
-    reader->in_chunk--;
-    reader->symbols = reader->symbols << 2 | reader->symbols >> 30;
-    unsigned symbol = reader->symbols & 3;
-    if (th_likely(symbol == TH_TWCC_SMALL))
-        reader->arrival += (int64_t)*reader->delta * TH_TWCC_TICK;
-    else if (symbol == TH_TWCC_LARGE)
-        reader->arrival += (int64_t)(int16_t)th_load16(reader->delta) * TH_TWCC_TICK;
-    reader->delta += symbol;
-    *status = (struct th_twcc_status){reader->seq++, symbol != TH_TWCC_LOST, reader->arrival};
-    return true;
-}
+/*
+ * Yields the next run, of at most `max` packets. If they were received it stores their arrivals, on
+ * the peer's clock, which wraps every 2^32 ticks.
+ */
+bool th_twcc_next(struct th_twcc_reader *reader, struct th_twcc_run *run, int64_t *arrivals,
+                  uint16_t max);

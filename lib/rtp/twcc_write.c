@@ -32,7 +32,8 @@ static void advance(struct th_twcc_recorder *recorder, uint16_t seq)
     recorder->end = seq + 1;
 }
 
-bool th_twcc_place(struct th_twcc_recorder *recorder, uint16_t seq)
+/* Makes room for a packet. False if it is a duplicate or too old. */
+static bool make_room(struct th_twcc_recorder *recorder, uint16_t seq)
 {
     int behind = (int16_t)(recorder->end - seq);
     if (!recorder->started || (behind > TH_TWCC_WINDOW && ++recorder->strays == STRAYS_MAX)) {
@@ -54,6 +55,34 @@ bool th_twcc_place(struct th_twcc_recorder *recorder, uint16_t seq)
     if (behind > recorder->pending)
         recorder->pending = behind;
     return true;
+}
+
+static void store(struct th_twcc_recorder *recorder, uint16_t seq, uint32_t ticks)
+{
+    size_t slot = seq % TH_TWCC_WINDOW;
+    recorder->arrived[slot / 64] |= 1ULL << slot % 64;
+    recorder->ticks[slot] = ticks;
+}
+
+static void store_recent(struct th_twcc_recorder *recorder)
+{
+    size_t count = recorder->recent_count;
+    for (size_t i = 0; i < count; i++)
+        store(recorder, (uint16_t)(recorder->end - count + i),
+              recorder->recent_base + recorder->recent[i]);
+    if (count > 0)
+        recorder->recent_base += recorder->recent[count - 1];
+    recorder->recent_count = 0;
+}
+
+void th_twcc_place(struct th_twcc_recorder *recorder, uint16_t seq, uint32_t ticks)
+{
+    store_recent(recorder);
+    recorder->recent_base = ticks;
+    if (make_room(recorder, seq)) {
+        recorder->strays = 0;
+        store(recorder, seq, ticks);
+    }
 }
 
 /* Takes pending packets until the room is used up or a delta passes 16 bits. */
@@ -108,6 +137,7 @@ bool th_twcc_write(struct th_twcc_recorder *recorder, struct th_rtcp_writer *wri
                    uint32_t sender, uint32_t media)
 {
     struct report report;
+    store_recent(recorder);
     collect(recorder, writer->size - writer->len, &report);
     if (report.count == 0)
         return false;

@@ -55,10 +55,12 @@ static void check_transport_feedback(const struct th_rtcp *packet, struct th_rtc
     if (!th_twcc_read(&reader, packet))
         return;
     struct th_twcc_recorder recorder = {0};
-    struct th_twcc_status status;
-    for (size_t i = 0; i < STATUSES_MAX && th_twcc_next(&reader, &status); i++) {
-        if (status.received)
-            th_twcc_record(&recorder, status.seq, (uint64_t)status.arrival);
+    struct th_twcc_run run;
+    int64_t arrivals[16];
+    for (size_t taken = 0; taken < STATUSES_MAX && th_twcc_next(&reader, &run, arrivals, 16);
+         taken += run.count) {
+        for (size_t i = 0; run.received && i < run.count; i++)
+            th_twcc_record(&recorder, (uint16_t)(run.seq + i), (uint64_t)arrivals[i]);
     }
     writer->size = TH_TWCC_ROOM;
     for (; recorder.pending; writer->len = 0) {

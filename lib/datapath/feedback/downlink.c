@@ -79,62 +79,47 @@ static void end_span(struct th_downlink *downlink, uint64_t now)
     downlink->received_bytes = 0;
 }
 
-/* Gives at most ACKS_AT_ONCE of the reader's statuses their packets' sizes and times. */
-static __rte_noinline size_t read_acks(struct th_peer *peer, struct th_twcc_reader *from,
-                                       struct th_ack *acks, uint64_t now)
+static void add_to_span(struct th_downlink *downlink, const struct th_acks *acks, uint32_t bytes,
+                        uint32_t first_len)
 {
-    /* These copies stay in registers. */
-    struct th_twcc_reader reader = *from;
-    const struct th_send_log *log = peer->send_log;
-    uint16_t end = peer->out->twcc_next;
-    uint16_t uncovered = end - peer->downlink.next_number;
-    uint16_t header_len = peer->out->path.len;
-
-    struct th_ack *ack = acks;
-    struct th_twcc_status status;
-    while (ack < acks + ACKS_AT_ONCE && th_twcc_next(&reader, &status)) {
-        /* Skip numbers that were never sent, and those that earlier feedback has covered. */
-        uint16_t len = th_send_log_len(log, status.seq);
-        uint16_t later = end - 1 - status.seq;
-        if (th_unlikely(len == 0 || later >= uncovered))
-            continue;
-        uncovered = later;
-        ack->sent = th_send_log_time(log, status.seq, now);
-        ack->arrival = status.arrival;
-        ack->size = header_len + len;
-        ack->received = status.received;
-        ack++;
+    if (!acks->arrivals) {
+        downlink->lost += acks->count;
+        return;
     }
-    *from = reader;
-    peer->downlink.next_number = end - uncovered;
-    return (size_t)(ack - acks);
+    if (downlink->received == 0) {
+        downlink->first_arrival = acks->arrivals[0];
+        bytes -= first_len;
+    }
+    downlink->received += acks->count;
+    downlink->received_bytes += bytes;
+    downlink->last_arrival = acks->arrivals[acks->count - 1];
 }
 
-static void add_to_span(struct th_downlink *downlink, const struct th_ack *acks, size_t count,
-                        size_t header_len)
+static bool is_awaited(const struct th_peer *peer, uint16_t number)
 {
-    const struct th_ack *first = acks;
-    while (downlink->received == 0 && first < acks + count && !first->received)
-        first++;
-    uint32_t received = 0;
-    uint64_t bytes = 0;
-    int64_t last_arrival = downlink->last_arrival;
-    for (const struct th_ack *ack = first; ack < acks + count; ack++) {
-        if (th_likely(ack->received)) {
-            received++;
-            bytes += ack->size;
-            last_arrival = ack->arrival;
-        }
-    }
-    bytes -= received * header_len;
-    if (downlink->received == 0 && received) {
-        downlink->first_arrival = first->arrival;
-        bytes -= first->size - header_len;
-    }
-    downlink->received += received;
-    downlink->lost += count - received;
-    downlink->received_bytes += bytes;
-    downlink->last_arrival = last_arrival;
+    uint16_t next = peer->downlink.next_number;
+    return (uint16_t)(number - next) < (uint16_t)(peer->out->twcc_next - next) &&
+           th_send_log_len(peer->send_log, number) != 0;
+}
+
+static void take_run(struct th_peer *peer, struct th_twcc_run run, const int64_t *arrivals,
+                     uint64_t now)
+{
+    /* Skip numbers that were never sent, and those that earlier feedback has covered. */
+    for (; run.count > 0 && !is_awaited(peer, run.seq); run.count--, run.seq++)
+        arrivals++;
+    if (run.count == 0)
+        return;
+    uint32_t sent[ACKS_AT_ONCE];
+    uint32_t sizes[ACKS_AT_ONCE];
+    struct th_acks acks = {sent, sizes, run.received ? arrivals : NULL,
+                           RTE_MIN(run.count, (uint16_t)(peer->out->twcc_next - run.seq))};
+    uint32_t bytes = th_send_log_read(peer->send_log, run.seq, acks.count, peer->out->path.len, now,
+                                      sent, sizes);
+    peer->downlink.next_number = (uint16_t)(run.seq + acks.count);
+    add_to_span(&peer->downlink, &acks, bytes, th_send_log_len(peer->send_log, run.seq));
+    if (peer->adaptation)
+        th_controller_acks(&peer->adaptation->controller, &acks, now);
 }
 
 void th_downlink_prefetch(const struct th_peer *peer, unsigned stage)
@@ -171,13 +156,10 @@ void th_downlink_feedback(struct th_runtime *runtime, struct th_peer *peer,
     /* Numbers that have left the log are past asking about. */
     if ((uint16_t)(peer->out->twcc_next - downlink->next_number) > TH_SEND_LOG_PACKETS)
         downlink->next_number = peer->out->twcc_next - TH_SEND_LOG_PACKETS;
-    for (size_t count = ACKS_AT_ONCE; count == ACKS_AT_ONCE;) {
-        struct th_ack acks[ACKS_AT_ONCE];
-        count = read_acks(peer, reader, acks, now);
-        add_to_span(downlink, acks, count, peer->out->path.len);
-        if (peer->adaptation)
-            th_controller_acks(&peer->adaptation->controller, acks, count);
-    }
+    struct th_twcc_run run;
+    int64_t arrivals[ACKS_AT_ONCE];
+    while (th_twcc_next(reader, &run, arrivals, ACKS_AT_ONCE))
+        take_run(peer, run, arrivals, now);
     if (now - downlink->since >= RATE_SPAN && downlink->received + downlink->lost > 0)
         end_span(downlink, now);
     if (peer->adaptation) {

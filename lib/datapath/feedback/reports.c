@@ -38,7 +38,7 @@ void th_reports_prefetch_transport(const struct th_peer *peer, unsigned stage)
     if (stage == 0) {
         th_prefetch(&peer->twcc);
     } else if (stage == 1) {
-        th_prefetch(peer->twcc);
+        th_prefetch_lines(peer->twcc, 2);
         th_prefetch(peer->streams);
     } else if (peer->twcc && peer->stream_count) {
         const struct th_twcc_recorder *recorder = peer->twcc;

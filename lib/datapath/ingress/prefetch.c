@@ -12,8 +12,11 @@ void th_prefetch_observed_state(const struct th_stream *stream, uint64_t positio
 {
     const struct th_repair *repair = stream->setup.repair;
     th_prefetch(stream->setup.spec);
-    if (stream->peer->twcc)
+    if (stream->peer->twcc) {
         th_prefetch(stream->peer->twcc);
+        if (!stream->peer->feedback_due)
+            th_prefetch(&stream->peer->feedback_timer);
+    }
     if (stream->setup.frames) {
         th_prefetch_lines(stream->setup.frames, 2);
         th_prefetch(&stream->setup.frames->reader);

@@ -32,10 +32,35 @@ static inline uint16_t th_send_log_len(const struct th_send_log *log, uint16_t n
     return log->entries[number % TH_SEND_LOG_PACKETS] & ((1U << TH_SEND_LOG_SIZE_BITS) - 1);
 }
 
-static inline uint64_t th_send_log_time(const struct th_send_log *log, uint16_t number,
-                                        uint64_t now)
+/*
+ * Gives the low bits of each packet's time, and its length plus `header_len`. The arrays hold
+ * `count` rounded up to four. Returns the sum of the lengths alone.
+ */
+static inline uint32_t th_send_log_read(const struct th_send_log *log, uint16_t first, size_t count,
+                                        uint32_t header_len, uint64_t now, uint32_t *times,
+                                        uint32_t *sizes)
 {
-    uint32_t then = log->entries[number % TH_SEND_LOG_PACKETS] - th_send_log_len(log, number);
-    uint64_t age = (th_send_log_time_bits(now) - then) >> TH_SEND_LOG_SIZE_BITS;
-    return ((now >> TH_SEND_LOG_TIME_SHIFT) - age) << TH_SEND_LOG_TIME_SHIFT;
+    typedef uint32_t four __attribute__((vector_size(16)));
+    const uint32_t step_now = (uint32_t)(now >> TH_SEND_LOG_TIME_SHIFT);
+    four sums = {0};
+    for (size_t i = 0; i < count; i += 4) {
+        size_t at = (first + i) % TH_SEND_LOG_PACKETS;
+        four entries;
+        if (at + 4 <= TH_SEND_LOG_PACKETS && i + 4 <= count) {
+            memcpy(&entries, &log->entries[at], sizeof(entries));
+        } else {
+            uint32_t last[4] = {0};
+            for (size_t j = 0; j < 4 && i + j < count; j++)
+                last[j] = log->entries[(at + j) % TH_SEND_LOG_PACKETS];
+            memcpy(&entries, last, sizeof(entries));
+        }
+        four lens = entries & ((1U << TH_SEND_LOG_SIZE_BITS) - 1);
+        four ages = (th_send_log_time_bits(now) - (entries - lens)) >> TH_SEND_LOG_SIZE_BITS;
+        four then = (step_now - ages) << TH_SEND_LOG_TIME_SHIFT;
+        sums += lens;
+        lens += header_len;
+        memcpy(times + i, &then, sizeof(then));
+        memcpy(sizes + i, &lens, sizeof(lens));
+    }
+    return sums[0] + sums[1] + sums[2] + sums[3];
 }

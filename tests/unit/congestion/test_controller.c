@@ -18,6 +18,13 @@ enum peer {
     RANDOM
 };
 
+struct packet {
+    uint64_t sent;
+    int64_t arrival;
+    uint32_t size;
+    bool received;
+};
+
 static struct bench {
     struct th_controller controller;
     struct th_ladder ladder;
@@ -34,7 +41,7 @@ static struct bench {
     enum peer peer;
     uint64_t seed;
     int64_t owed; /* bits of video, times 1,000 */
-    struct th_ack log[LOG_SIZE];
+    struct packet log[LOG_SIZE];
     unsigned sent;
     unsigned acked;
     int64_t padding;
@@ -59,7 +66,7 @@ static void send(enum th_traffic traffic, uint16_t size)
         bench.free_at = th_most(bench.free_at, now) + th_time_for(size, bench.link);
     int64_t arrival = (bench.polices ? now : bench.free_at) + DELAY;
     if (traffic != TH_TRAFFIC_REPAIR)
-        bench.log[bench.sent++ % LOG_SIZE] = (struct th_ack){now, arrival, size, received};
+        bench.log[bench.sent++ % LOG_SIZE] = (struct packet){now, arrival, size, received};
 }
 
 /* Numbers of every size, and those at the edges. */
@@ -72,16 +79,18 @@ static uint64_t absurd(void)
 static void give_feedback(void)
 {
     for (; bench.acked != bench.sent; bench.acked++) {
-        struct th_ack ack = bench.log[bench.acked % LOG_SIZE];
+        struct packet ack = bench.log[bench.acked % LOG_SIZE];
         if (bench.peer == HONEST && ack.arrival + DELAY > (int64_t)bench.now)
             break;
         ack.arrival += bench.clock_offset + ack.arrival * bench.drift_ppm / 1000000;
         if (bench.peer == FLATTERING)
-            ack = (struct th_ack){ack.sent, (int64_t)ack.sent / 1000, ack.size, true};
+            ack = (struct packet){ack.sent, (int64_t)ack.sent / 1000, ack.size, true};
         if (bench.peer == RANDOM && absurd() % 4 == 0)
-            ack = (struct th_ack){ack.sent, (int64_t)absurd(), ack.size, absurd() % 4};
+            ack = (struct packet){ack.sent, (int64_t)absurd(), ack.size, absurd() % 4};
+        struct th_acks acks = {&(uint32_t){(uint32_t)ack.sent}, &ack.size,
+                               ack.received ? &ack.arrival : NULL, 1};
         if (bench.peer != SILENT)
-            th_controller_acks(&bench.controller, &ack, 1);
+            th_controller_acks(&bench.controller, &acks, bench.now);
     }
     th_controller_acks_end(&bench.controller, bench.now);
 }
@@ -386,6 +395,38 @@ static void test_an_endless_probe_is_held_to_its_budget(void)
     }
 }
 
+/* A run takes a shortcut that a lone packet does not. The clock's low bits wrap on the way. */
+static void test_a_run_of_acks_counts_as_its_packets_do_alone(void)
+{
+    static struct th_timeline whole, apart;
+    uint64_t seed = 1;
+    uint64_t now = (UINT64_C(1) << 32) - 20 * SECOND;
+    for (unsigned round = 0; round < 2000; round++) {
+        uint32_t sent[600], sizes[600];
+        int64_t arrivals[600];
+        size_t count = 1 + unit_random(&seed) % UNIT_COUNT(sent);
+        uint64_t spacing = 1 + unit_random(&seed) % (round % 3 ? 100 : 8000);
+        uint64_t stall = 1 + unit_random(&seed) % (round % 5 ? 250 : 200000);
+        for (size_t i = 0; i < count; i++) {
+            now += unit_random(&seed) % spacing;
+            sent[i] = (uint32_t)now;
+            sizes[i] = 1500 - unit_random(&seed) % (round % 2 ? 1400 : 10);
+            arrivals[i] = (int64_t)((now + unit_random(&seed) % 2000) / stall * stall);
+        }
+        th_timeline_advance(&whole, now);
+        th_timeline_advance(&apart, now);
+        bool received = round % 7 != 0;
+        th_timeline_acks(&whole, &(struct th_acks){sent, sizes, received ? arrivals : NULL, count},
+                         now);
+        for (size_t i = 0; i < count; i++)
+            th_timeline_acks(
+                &apart, &(struct th_acks){sent + i, sizes + i, received ? arrivals + i : NULL, 1},
+                now);
+        CU_ASSERT_FATAL(whole.acked == whole.newest && whole.bunch_at == apart.bunch_at &&
+                        memcmp(whole.slots, apart.slots, sizeof(whole.slots)) == 0);
+    }
+}
+
 int main(void)
 {
     const CU_TestInfo tests[] = {
@@ -406,6 +447,7 @@ int main(void)
         UNIT_TEST(test_repairs_get_a_share_and_less_in_congestion),
         UNIT_TEST(test_lies_draw_bounded_padding),
         UNIT_TEST(test_an_endless_probe_is_held_to_its_budget),
+        UNIT_TEST(test_a_run_of_acks_counts_as_its_packets_do_alone),
         CU_TEST_INFO_NULL,
     };
     return unit_run("controller", tests);

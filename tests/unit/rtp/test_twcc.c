@@ -73,24 +73,35 @@ static void follows_jumps_but_not_strays(void)
     CU_ASSERT(recorder.end == 20 && recorder.pending == 11);
 }
 
-static void reads_every_kind_of_chunk(void)
+#define RUN_MAX 20
+
+static void read_every_kind_of_chunk(uint16_t max)
 {
     struct packet packet = from_hex(CHUNKS);
     struct th_twcc_reader reader = {0};
-    struct th_twcc_status status = {0};
     CU_ASSERT_FATAL(start_reading(&reader, packet.data, packet.len));
     CU_ASSERT(reader.remaining == 237 && reader.feedback_count == 5);
     int64_t arrival = 64000;
     int64_t delta = 0;
-    for (size_t i = 0; i < 237; i++) {
-        CU_ASSERT_FATAL(th_twcc_next(&reader, &status) && status.seq == 100 + i);
-        CU_ASSERT_EQUAL(status.received, i >= 221 && "RRNRRRRRNNNRRRNN"[i - 221] == 'R');
-        if (status.received) {
-            arrival += 250 * ++delta;
-            CU_ASSERT_EQUAL(status.arrival, arrival);
+    int64_t arrivals[RUN_MAX];
+    size_t i = 0;
+    for (struct th_twcc_run run; th_twcc_next(&reader, &run, arrivals, max);) {
+        CU_ASSERT_FATAL(run.seq == 100 + i && run.count <= max && i + run.count <= 237);
+        for (size_t j = 0; j < run.count; j++, i++) {
+            CU_ASSERT_EQUAL(run.received, i >= 221 && "RRNRRRRRNNNRRRNN"[i - 221] == 'R');
+            if (run.received) {
+                arrival += 250 * ++delta;
+                CU_ASSERT_EQUAL(arrivals[j], arrival);
+            }
         }
     }
-    CU_ASSERT_FALSE(th_twcc_next(&reader, &status));
+    CU_ASSERT_EQUAL(i, 237);
+}
+
+static void reads_every_kind_of_chunk(void)
+{
+    for (uint16_t max = 1; max <= RUN_MAX; max++)
+        read_every_kind_of_chunk(max);
 }
 
 static void refuses_malformed_feedback(void)
@@ -114,7 +125,8 @@ static void refuses_malformed_feedback(void)
         size_t len;
         uint8_t *copy = damaged_copy(&seed, &packet, &len);
         if (start_reading(&reader, copy, len)) {
-            for (struct th_twcc_status status; th_twcc_next(&reader, &status);)
+            int64_t arrivals[RUN_MAX];
+            for (struct th_twcc_run run; th_twcc_next(&reader, &run, arrivals, RUN_MAX);)
                 continue;
             CU_ASSERT(reader.delta <= copy + len);
         }
@@ -132,8 +144,12 @@ static void drain(struct th_twcc_recorder *recorder, size_t room)
         struct packet packet = feedback(recorder, room);
         struct th_twcc_reader reader;
         CU_ASSERT_FATAL(start_reading(&reader, packet.data, packet.len));
-        for (struct th_twcc_status status; th_twcc_next(&reader, &status);)
-            reported[status.seq] = status.received ? (int64_t)(uint32_t)(status.arrival / 250) : -1;
+        int64_t arrivals[RUN_MAX];
+        for (struct th_twcc_run run; th_twcc_next(&reader, &run, arrivals, RUN_MAX);) {
+            for (size_t i = 0; i < run.count; i++)
+                reported[(uint16_t)(run.seq + i)] =
+                    run.received ? (int64_t)(uint32_t)(arrivals[i] / 250) : -1;
+        }
     }
 }
 
