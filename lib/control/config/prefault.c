@@ -1,6 +1,5 @@
 #include "control/config/prefault.h"
 
-#include <signal.h>
 #include <sys/mman.h>
 #include <sys/param.h>
 
@@ -21,19 +20,11 @@ static void *run(void *argument)
 void th_prefault_start(struct th_prefault *prefault, void *start, size_t size)
 {
     *prefault = (struct th_prefault){.start = start, .size = size};
-    /* The thread inherits this mask, and so leaves every signal to the control core. */
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    prefault->running = pthread_create(&prefault->thread, NULL, run, prefault) == 0;
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    th_background_start(&prefault->background, run, prefault);
 }
 
 void th_prefault_stop(struct th_prefault *prefault)
 {
     atomic_store(&prefault->stopping, true);
-    if (prefault->running)
-        pthread_join(prefault->thread, NULL);
-    prefault->running = false;
+    th_background_wait(&prefault->background);
 }

@@ -1,20 +1,19 @@
 /*
  * Has the kernel supply memory on another core, ahead of its use. Clearing fresh pages is up to a
- * third of a large start, at which time the workers' cores are idle.
+ * third of a large start.
  */
 #pragma once
 
-#include <pthread.h>
 #include <stdatomic.h>
-#include <stdbool.h>
+
+#include "control/config/background.h"
 
 /* All zeros is one that is not running. It must not move while it runs. */
 struct th_prefault {
     char *start;
     size_t size;
     atomic_bool stopping;
-    bool running;
-    pthread_t thread;
+    struct th_background background;
 };
 
 /*

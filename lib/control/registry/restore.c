@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "control/config/background.h"
 #include "control/registry/capture.h"
 #include "control/registry/change.h"
 #include "control/registry/notices.h"
@@ -9,44 +10,49 @@
 #include "log/log.h"
 
 #define REFUSALS_LOGGED 100
+/* This many entries take some milliseconds, against which starting a thread is nothing. */
+#define BATCH 1024
 
-static void resume(struct th_named_peer *peer, const json_t *json)
+struct batch {
+    struct th_entry **entries;
+    size_t count;
+    struct th_stored stored[BATCH];
+};
+
+static void resume(struct th_named_peer *peer, struct th_stored *stored)
 {
-    struct th_error error;
-    int result = th_peer_spec_parse(&peer->spec, json, &error);
-    const json_t *learned = json_object_get(json_object_get(json, "state"), "learned_ssrcs");
-    for (size_t i = 0; !result && i < json_array_size(learned); i++)
-        th_peer_spec_learn(peer->spec, (uint32_t)json_integer_value(json_array_get(learned, i)));
-    if (!result)
-        result = th_resume_peer(peer, &error);
+    struct th_error *error = &stored->error;
+    peer->spec = stored->peer_spec;
+    stored->peer_spec = NULL;
+    int result = stored->valid ? th_resume_peer(peer, error) : -EINVAL;
     /*
      * A move on a full disk is not stored, so the stored address may be out of date and belong to
      * another peer by now. Try again without it.
      */
     if (result && peer->spec && th_address_is_set(&peer->learned)) {
         peer->learned = (struct th_address){0};
-        result = th_resume_peer(peer, &error);
+        result = th_resume_peer(peer, error);
     }
     if (!result)
         return;
     th_log_error("room %s, peer %s cannot be brought back: %s %s", peer->room->name, peer->name,
-                 error.field, error.message);
+                 error->field, error->message);
     peer->dormant = true;
     th_count_peer(peer, 1);
 }
 
-static int restore_peer(struct th_named_peer *peer, const struct th_stored *stored,
+static int restore_peer(struct th_named_peer *peer, struct th_stored *stored,
                         struct th_error *error)
 {
     const struct th_registry *registry = peer->room->registry;
     const struct th_entry *entry = peer->entry;
     peer->file_digest = stored->head.file_digest;
-    if (stored->json && entry->marks[TH_RX]) {
+    if (stored->has_spec && entry->marks[TH_RX]) {
         peer->learned = stored->head.learned;
-        resume(peer, stored->json);
+        resume(peer, stored);
         return 0;
     }
-    peer->refusal = stored->json ? entry->refusal : stored->head.refusal;
+    peer->refusal = stored->has_spec ? entry->refusal : stored->head.refusal;
     /* Refused peers stay so that the API can name them, but they must not pile up. */
     bool excess = peer->refusal && !peer->file_digest &&
                   registry->totals.refused_peers >= registry->config.max_peers;
@@ -68,10 +74,14 @@ static int restore_room(struct th_named_room *room, struct th_entry *entry,
 {
     room->entry = entry;
     room->file_digest = stored->head.file_digest;
-    int result = th_room_spec_parse(&room->spec, stored->json, error);
-    if (!result && room->handle)
-        result = th_tables_set_room(room->registry->tables, room->handle, &room->spec, error);
-    return result;
+    if (!stored->valid) {
+        *error = stored->error;
+        return -EINVAL;
+    }
+    room->spec = stored->room_spec;
+    return room->handle
+               ? th_tables_set_room(room->registry->tables, room->handle, &room->spec, error)
+               : 0;
 }
 
 static int erase(struct th_state *state, struct th_entry *entry, struct th_error *error)
@@ -83,8 +93,12 @@ static int erase(struct th_state *state, struct th_entry *entry, struct th_error
 }
 
 static int restore_stored(struct th_registry *registry, struct th_entry *entry,
-                          const struct th_stored *stored, struct th_error *error)
+                          struct th_stored *stored, struct th_error *error)
 {
+    if (!stored->readable)
+        return th_fail(error, 503, "state_failed", "state_dir",
+                       "holds an entry that this twinhopd cannot read; empty the directory and "
+                       "give every peer new keys");
     struct th_named_room *room = th_ensure_room(registry, stored->room);
     if (!room)
         return th_fail_no_memory(error);
@@ -98,19 +112,64 @@ static int restore_stored(struct th_registry *registry, struct th_entry *entry,
     return peer ? restore_peer(peer, stored, error) : th_fail_no_memory(error);
 }
 
+static int read_batch(struct batch *batch, const struct th_state *state, struct th_entry **entries,
+                      struct th_error *error)
+{
+    int result = 0;
+    batch->entries = entries;
+    for (; !result && batch->count < BATCH && entries[batch->count]; batch->count++)
+        result = th_stored_read(state, entries[batch->count], &batch->stored[batch->count], error);
+    return result;
+}
+
+static void *decode_batch(void *argument)
+{
+    struct batch *batch = argument;
+    for (size_t i = 0; i < batch->count; i++)
+        th_stored_decode(&batch->stored[i]);
+    return NULL;
+}
+
+static void empty_batch(struct batch *batch)
+{
+    while (batch->count)
+        th_stored_free(&batch->stored[--batch->count]);
+}
+
+/* Another core decodes each batch while this one restores the batch before it. */
+static int restore_entries(struct th_registry *registry, struct th_entry **entries,
+                           struct th_error *error)
+{
+    struct batch *batches = calloc(2, sizeof(*batches));
+    if (!batches)
+        return th_fail_no_memory(error);
+    int result = 0;
+    for (unsigned turn = 0; !result && (*entries || batches[turn].count); turn ^= 1) {
+        struct batch *ready = &batches[turn];
+        struct batch *next = &batches[turn ^ 1];
+        struct th_background decoder = {0};
+        result = read_batch(next, registry->config.state, entries, error);
+        entries += next->count;
+        if (!result &&
+            !(ready->count && next->count && th_background_start(&decoder, decode_batch, next)))
+            decode_batch(next);
+        for (size_t i = 0; !result && i < ready->count; i++)
+            result = restore_stored(registry, ready->entries[i], &ready->stored[i], error);
+        empty_batch(ready);
+        th_background_wait(&decoder);
+    }
+    empty_batch(&batches[0]);
+    empty_batch(&batches[1]);
+    free(batches);
+    return result;
+}
+
 static int restore(struct th_registry *registry, struct th_error *error)
 {
     struct th_entry **entries = th_state_entries(registry->config.state);
     if (!entries)
         return th_fail_no_memory(error);
-    int result = 0;
-    for (struct th_entry **entry = entries; *entry && !result; entry++) {
-        struct th_stored stored;
-        result = th_stored_read(registry->config.state, *entry, &stored, error);
-        if (!result)
-            result = restore_stored(registry, *entry, &stored, error);
-        json_decref(stored.json);
-    }
+    int result = restore_entries(registry, entries, error);
     free(entries);
     if (result)
         return result;
