@@ -1,5 +1,7 @@
 #include "congestion/controller.h"
 
+#include "congestion/sums.h"
+
 /* The estimate at the first feedback. Being a guess, it takes nothing from any video. */
 #define FIRST_RATE 300000
 /* A peer that has given no feedback by then is sent everything. */
@@ -32,40 +34,6 @@
 #define REPORT_PERCENT 140
 #define NEAR_REPORT_PERCENT 115
 
-/* It comes before whatever reads the bytes that were sent, or moves the timeline on. */
-static void enter_sums(struct th_controller *controller)
-{
-    uint32_t *summed = controller->sending.summed;
-    for (int traffic = 0; traffic <= TH_TRAFFIC_VIDEO; traffic++) {
-        controller->spending.bytes[traffic] += summed[traffic];
-        th_timeline_sent(&controller->timeline, summed[traffic]);
-        summed[traffic] = 0;
-    }
-}
-
-/* It follows whatever moves the timeline on, or may start or end a probe. */
-static void resume_sums(struct th_controller *controller)
-{
-    controller->sending.sum_until = controller->prober.state == TH_PROBE_SENDING
-                                        ? 0
-                                        : (uint64_t)(controller->timeline.newest + 1) * TH_SLOT;
-}
-
-void th_controller_enter(struct th_controller *controller, enum th_traffic traffic, size_t size,
-                         uint64_t now)
-{
-    /* These are cold as a new slot begins, and the last two are found only through the first. */
-    __builtin_prefetch(&controller->timeline);
-    __builtin_prefetch(&controller->timeline.slots[(now / TH_SLOT - 1) % TH_SLOTS]);
-    __builtin_prefetch(&controller->timeline.slots[now / TH_SLOT % TH_SLOTS].lost);
-    enter_sums(controller);
-    controller->spending.bytes[traffic] += size;
-    th_timeline_advance(&controller->timeline, now);
-    th_timeline_sent(&controller->timeline, size);
-    th_prober_sent(&controller->prober, size, traffic == TH_TRAFFIC_PROBE, now);
-    resume_sums(controller);
-}
-
 /* Whether the last feedback that counted was transport-wide. */
 static bool uses_acks(const struct th_controller *controller)
 {
@@ -97,7 +65,7 @@ static void steer_probe(struct th_controller *controller, uint64_t now)
 {
     th_prober_steer(&controller->prober, &controller->estimator, &controller->timeline,
                     feedback_lag(controller), probe_ceiling(controller, now), now);
-    resume_sums(controller);
+    th_sums_resume(controller);
 }
 
 /* What stood before a feedback message. */
@@ -115,7 +83,7 @@ static struct before begin_feedback(struct th_controller *controller, uint64_t n
                             controller->prober.state != TH_PROBE_IDLE,
                             th_estimator_is_shared(&controller->estimator)};
     estimate->rate = estimate->rate ?: FIRST_RATE;
-    enter_sums(controller);
+    th_sums_enter(controller);
     th_timeline_advance(&controller->timeline, now);
     controller->heard_at = now;
     controller->sending.unanswered = 0;
@@ -142,6 +110,8 @@ static void end_feedback(struct th_controller *controller, struct before before,
 
 void th_controller_acks(struct th_controller *controller, const struct th_acks *acks, uint64_t now)
 {
+    if (controller->sending.earlier)
+        th_sums_enter(controller);
     controller->has_acks |= th_timeline_acks(&controller->timeline, acks, now);
 }
 
@@ -226,16 +196,6 @@ void th_controller_report(struct th_controller *controller, uint8_t fraction_los
     end_feedback(controller, before, now);
 }
 
-uint32_t th_controller_estimate(const struct th_controller *controller)
-{
-    return controller->estimator.estimate.rate;
-}
-
-uint64_t th_controller_allocation_time(const struct th_controller *controller)
-{
-    return controller->allocation_time;
-}
-
 static void heed_silence(struct th_controller *controller, uint64_t now)
 {
     struct th_estimate *estimate = &controller->estimator.estimate;
@@ -305,7 +265,7 @@ uint64_t th_controller_allocate(struct th_controller *controller, struct th_ladd
     struct th_estimator *estimator = &controller->estimator;
     if (!controller->started_at && count)
         controller->started_at = now;
-    enter_sums(controller);
+    th_sums_enter(controller);
     th_spending_measure(&controller->spending, now);
     heed_silence(controller, now);
 

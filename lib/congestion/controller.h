@@ -17,7 +17,8 @@ struct th_sending {
     uint64_t sum_until;
     uint32_t
         summed[TH_TRAFFIC_VIDEO + 1]; /* bytes that `spending` and `timeline` have yet to get */
-    uint32_t unanswered;              /* videos and probes since the last feedback */
+    uint32_t earlier;    /* if they span two slots, the part in the first plus one; else 0 */
+    uint32_t unanswered; /* videos and probes since the last feedback */
 };
 
 /* Valid when zeroed. */
@@ -72,10 +73,17 @@ void th_controller_report(struct th_controller *controller, uint8_t fraction_los
                           uint64_t now);
 
 /* 0 until the peer has given feedback of some kind. */
-uint32_t th_controller_estimate(const struct th_controller *controller);
+static inline uint32_t th_controller_estimate(const struct th_controller *controller)
+{
+    return controller->estimator.estimate.rate;
+}
 
 /* When th_controller_allocate is due. Feedback may bring that forward. */
-uint64_t th_controller_allocation_time(const struct th_controller *controller);
+static inline uint64_t th_controller_allocation_time(const struct th_controller *controller)
+{
+    return controller->allocation_time;
+}
+
 /*
  * Chooses each ladder's step. `count` may be 0. Peers that may be behind one bottleneck probe in
  * turn: this returns until when the others should wait, or 0, and `turn` is the last such time.

@@ -8,11 +8,6 @@
 /* Repairs cannot keep up with more than a quarter. */
 #define RANDOM_LOSS_MAX (65536 / 4)
 
-static bool is_kept(const struct th_timeline *timeline, int64_t number)
-{
-    return number >= 0 && number <= timeline->newest && number > timeline->newest - TH_SLOTS;
-}
-
 void th_timeline_advance(struct th_timeline *timeline, uint64_t now)
 {
     int64_t number = (int64_t)(now / TH_SLOT);
@@ -60,7 +55,7 @@ static void take_received(struct th_timeline *timeline, int64_t number, uint32_t
     }
     for (int64_t n = th_most(timeline->bunch_slot, number - BUNCH_SLOTS); n < number; n++) {
         struct th_slot *earlier = &timeline->slots[(uint64_t)n % TH_SLOTS];
-        if (is_kept(timeline, n) && (int32_t)(delay - earlier->delay) < 0)
+        if (th_timeline_keeps(timeline, n) && (int32_t)(delay - earlier->delay) < 0)
             mark(earlier, delay, TH_SLOT);
     }
 }
@@ -97,7 +92,7 @@ bool th_timeline_acks(struct th_timeline *timeline, const struct th_acks *acks, 
     for (size_t next = 0; next < acks->count;) {
         size_t i = next++;
         int64_t number = (int64_t)((now - (uint32_t)(now - acks->sent[i])) / TH_SLOT);
-        if (!is_kept(timeline, number))
+        if (!th_timeline_keeps(timeline, number))
             continue;
         placed = true;
         timeline->acked = th_most(timeline->acked, number);
@@ -121,12 +116,6 @@ void th_timeline_learn_loss(struct th_timeline *timeline, int64_t number, int64_
     if (slot->received || slot->lost)
         loss += (INT64_C(65536) * slot->lost / (slot->received + slot->lost) - loss) / slots;
     timeline->random_loss = th_least(loss, RANDOM_LOSS_MAX);
-}
-
-const struct th_slot *th_timeline_slot(const struct th_timeline *timeline, int64_t number)
-{
-    static const struct th_slot empty;
-    return is_kept(timeline, number) ? &timeline->slots[number % TH_SLOTS] : &empty;
 }
 
 /*
@@ -155,6 +144,7 @@ struct th_window th_timeline_window(const struct th_timeline *timeline, int64_t 
     int64_t share = 1024;
 
     from = th_most(from, th_most(timeline->newest - TH_SLOTS + 1, 0));
+    th_timeline_prefetch(timeline, from);
     for (int64_t n = from; n <= to; n++) {
         const struct th_slot *slot = th_timeline_slot(timeline, n);
         if (n > from) {

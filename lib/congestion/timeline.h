@@ -64,12 +64,12 @@ static inline void th_timeline_sent(struct th_timeline *timeline, size_t size)
     timeline->slots[(uint64_t)timeline->newest % TH_SLOTS].bytes += size;
 }
 
-/* Fetches the slots that feedback may add to next, and `earlier` more, into the cache. */
+/* Fetches the slots from `first` to the newest into the cache. */
 static inline __attribute__((always_inline)) void
-th_timeline_prefetch(const struct th_timeline *timeline, int64_t earlier)
+th_timeline_prefetch(const struct th_timeline *timeline, int64_t first)
 {
     const int64_t per_line = 64 / sizeof(struct th_slot);
-    int64_t first = th_most(th_most(timeline->acked - earlier, timeline->newest - TH_SLOTS), 0);
+    first = th_most(th_most(first, timeline->newest - TH_SLOTS), 0);
     for (int64_t n = first; n <= timeline->newest + per_line; n += per_line)
         __builtin_prefetch(&timeline->slots[n % TH_SLOTS]);
 }
@@ -80,8 +80,19 @@ bool th_timeline_acks(struct th_timeline *timeline, const struct th_acks *acks, 
 /* Moves `random_loss` towards that slot's, by one part in `slots`. */
 void th_timeline_learn_loss(struct th_timeline *timeline, int64_t number, int64_t slots);
 
+static inline bool th_timeline_keeps(const struct th_timeline *timeline, int64_t number)
+{
+    return number >= 0 && number <= timeline->newest && number > timeline->newest - TH_SLOTS;
+}
+
 /* An empty slot stands for any that is not kept. */
-const struct th_slot *th_timeline_slot(const struct th_timeline *timeline, int64_t number);
+static inline const struct th_slot *th_timeline_slot(const struct th_timeline *timeline,
+                                                     int64_t number)
+{
+    static const struct th_slot empty;
+    return th_timeline_keeps(timeline, number) ? &timeline->slots[(uint64_t)number % TH_SLOTS]
+                                               : &empty;
+}
 
 /*
  * Covers what was sent after slot `from`, up to the end of slot `to`. The delivered rate is taken

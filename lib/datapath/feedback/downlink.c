@@ -142,7 +142,8 @@ void th_downlink_prefetch(const struct th_peer *peer, unsigned stage)
         for (unsigned i = 0; i < count + per_line; i += per_line)
             th_prefetch(&peer->send_log->entries[(first + i) % TH_SEND_LOG_PACKETS]);
         if (adaptation)
-            th_timeline_prefetch(&adaptation->controller.timeline, TH_CARRIED_SLOTS);
+            th_timeline_prefetch(&adaptation->controller.timeline,
+                                 adaptation->controller.read - TH_CARRIED_SLOTS);
     }
 }
 
