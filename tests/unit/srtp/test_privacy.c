@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "srtp/batch.h"
+#include "srtp/privacy.h"
 #include "support.h"
 
 #define ONE_BYTE "bede0001 10aa0000"
@@ -245,6 +246,25 @@ static void encrypted_elements_end_within_4096_bytes(void)
     }
 }
 
+static void a_mask_covers_the_chosen_values_in_whole_words(void)
+{
+    uint8_t rtp[32], mask[12], expected[12];
+    size_t len =
+        unit_hex(rtp, sizeof(rtp),
+                 "90600001 00000000 00000001 bede0004 10aa21bb bb0032cc cccc40dd 00000000");
+    struct th_id_set ids = {0};
+    struct th_element_span span;
+    CU_ASSERT(th_elements_mask(&ids, rtp, len, mask, 0, &span) && span.len == 0);
+
+    th_id_set_add(&ids, 1);
+    th_id_set_add(&ids, 3);
+    memset(mask, 0x55, sizeof(mask));
+    unit_hex(expected, sizeof(expected), "00ff0000 000000ff ffff0000");
+    CU_ASSERT(th_elements_mask(&ids, rtp, len, mask, sizeof(mask), &span));
+    CU_ASSERT(span.offset == 16 && span.len == 12 && memcmp(mask, expected, sizeof(mask)) == 0);
+    CU_ASSERT_FALSE(th_elements_mask(&ids, rtp, len, mask, 8, &span));
+}
+
 int main(int argc, char **argv)
 {
     const CU_TestInfo tests[] = {
@@ -261,6 +281,7 @@ int main(int argc, char **argv)
         UNIT_TEST(elements_stay_encrypted_under_a_bad_tag),
         UNIT_TEST(malformed_extensions),
         UNIT_TEST(encrypted_elements_end_within_4096_bytes),
+        UNIT_TEST(a_mask_covers_the_chosen_values_in_whole_words),
         CU_TEST_INFO_NULL,
     };
     return run_on_driver(argc, argv, "srtp header privacy", tests);
