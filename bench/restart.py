@@ -79,6 +79,9 @@ def start_afresh(relay: Daemon, sender: socket.socket, receiver: socket.socket,
     """Starts with no state, and so with a file in which every key is new."""
     relay.stop(signal.SIGTERM)
     shutil.rmtree(relay.state_dir)
+    # What the last call left would pass for the new one's media.
+    while select.select([receiver], [], [], 0)[0]:
+        receiver.recv(2048)
     call = Call(relay, sender, receiver)
     rooms: dict[str, Any] = {}
     for number in range(peers):
