@@ -4,8 +4,10 @@
 #include "crypto/vaes_block.h"
 
 #define TARGET __attribute__((target("avx2,aes,pclmul,vaes,vpclmulqdq")))
-#define INLINE static inline __attribute__((always_inline)) TARGET
+#define INLINE static inline FLATTENED TARGET
 #define LANES ((size_t)2)
+/* Two lanes are no faster than jobs. They pay only where a key's cache misses outweigh its text. */
+#define LANE_MAX_LEN 240
 #define OP(name) _mm256_##name
 
 typedef __m256i vector;

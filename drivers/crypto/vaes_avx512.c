@@ -4,8 +4,9 @@
 #include "crypto/vaes_block.h"
 
 #define TARGET __attribute__((target("avx512bw,avx512vl,bmi2,aes,pclmul,vaes,vpclmulqdq")))
-#define INLINE static inline __attribute__((always_inline)) TARGET
+#define INLINE static inline FLATTENED TARGET
 #define LANES ((size_t)4)
+#define LANE_MAX_LEN UINT32_MAX
 #define OP(name) _mm512_##name
 
 typedef __m512i vector;

@@ -9,7 +9,22 @@
 #include <stdint.h>
 #include <string.h>
 
-#define BLOCK_INLINE static inline __attribute__((always_inline, target("avx2")))
+#ifdef __has_feature
+#define CLANG_ASAN __has_feature(address_sanitizer)
+#else
+#define CLANG_ASAN 0
+#endif
+
+/* Flattened and unrolled, the kernels would take minutes to compile with sanitizers. */
+#if defined(__SANITIZE_ADDRESS__) || CLANG_ASAN
+#define FLATTENED
+#define UNROLL
+#else
+#define FLATTENED __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 16")
+#endif
+
+#define BLOCK_INLINE static inline FLATTENED __attribute__((target("avx2")))
 
 #define BLOCK ((size_t)16)
 

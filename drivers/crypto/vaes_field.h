@@ -8,7 +8,6 @@
 
 #define VECTOR (LANES * BLOCK)
 #define KERNEL static __attribute__((noinline)) TARGET
-#define UNROLL _Pragma("GCC unroll 16")
 #define CLMUL OP(clmulepi64_epi128)
 
 #define FIELD_ONE _mm_set_epi64x((int64_t)0xc200000000000000, 1)

@@ -107,7 +107,7 @@ KERNEL void seal_rest(const struct th_gcm_fanout *fanouts, unsigned count)
             job->dst = copy->packet + fanout->aad_len;
             job->len = fanout->len;
             memcpy(job->iv, copy->iv, sizeof(job->iv));
-            if (fanout->count >= MIN_GROUP) {
+            if (takes_lane_keys(fanout)) {
                 job->key = (const struct th_gcm_key *)&rest.grown[grown];
                 rest.compact[grown] = (const struct lane_key *)copy->lane_key;
                 rest.key_lens[grown++] = fanout->key_len;
@@ -167,7 +167,7 @@ static void add_gcm(struct th_crypto *crypto, const char *isa)
     crypto->gcm_open = gcm_open;
     crypto->gcm_fan_out = gcm_fan_out;
     crypto->lane_expand = lane_expand;
-    crypto->lane_max_len = UINT32_MAX;
+    crypto->lane_max_len = LANE_MAX_LEN;
     crypto->lane_min_copies = MIN_GROUP;
     crypto->decrypt_block = decrypt_block;
     crypto->short_job_spans[0] = (struct th_key_span){round_keys, TH_AES_128_SCHEDULE_LEN};

@@ -20,11 +20,20 @@ struct group {
     size_t scheduled; /* the last round whose key has been derived */
 };
 
+static inline bool takes_lane_keys(const struct th_gcm_fanout *fanout)
+{
+    const uint32_t max_len = LANE_MAX_LEN;
+
+    return fanout->count >= MIN_GROUP && fanout->len <= max_len;
+}
+
 /* How many of a fan-out's copies, from the first on, are sealed in lanes. */
 static inline size_t copies_in_lanes(const struct th_gcm_fanout *fanout)
 {
     size_t rest = fanout->count % LANES;
 
+    if (!takes_lane_keys(fanout))
+        return 0;
     return rest < MIN_GROUP ? fanout->count - rest : fanout->count;
 }
 
@@ -55,7 +64,7 @@ INLINE void scatter(uint8_t *const to[LANES], size_t offset, vector blocks)
 /* Takes the next group, with its raw keys. False if there is none. */
 INLINE bool load_group(struct group *group, struct walk *walk)
 {
-    for (; walk->fanout < walk->end && walk->copy + MIN_GROUP > walk->fanout->count; walk->fanout++)
+    for (; walk->fanout < walk->end && walk->copy >= copies_in_lanes(walk->fanout); walk->fanout++)
         walk->copy = 0;
     if (walk->fanout == walk->end)
         return false;

@@ -18,7 +18,7 @@
 #define SECRET_SETS 3
 #define SKIPPED 77
 
-/* Between them these take each way through a chunk, at both widths. */
+/* Between them these end in each block of a 256-bit chunk and each vector of a 512-bit one. */
 static const struct shape {
     uint8_t key_len, count;
     uint16_t aad_len, len;
@@ -26,7 +26,7 @@ static const struct shape {
     {16, 4, 45, 40},  {16, 3, 0, 0},        {32, 5, 5, 3},    {16, 4, 16, 16},  {16, 2, 20, 23},
     {32, 4, 32, 70},  {16, 4, 12, 90},      {16, 5, 20, 179}, {16, 1, 12, 12},  {32, 1, 60, 64},
     {16, 1, 20, 110}, {16, 1, 28, 220},     {16, 1, 20, 250}, {16, 1, 20, 300}, {16, 1, 20, 370},
-    {16, 1, 20, 470}, {32, 1, 12, MAX_LEN},
+    {16, 1, 20, 470}, {32, 1, 12, MAX_LEN}, {16, 1, 20, 56},  {16, 1, 20, 136}, {16, 1, 20, 200},
 };
 #define SHAPES UNIT_COUNT(shapes)
 /* A traced instruction takes some 20 us, so these calls take only the first shapes. */
