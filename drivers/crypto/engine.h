@@ -57,6 +57,9 @@ struct th_gcm_copy {
     uint8_t iv[16];                     /* the first 12 bytes count */
 };
 
+/* A driver prefetches the full key of the copy this far ahead. The first are left to the caller. */
+#define TH_KEYS_AHEAD 4
+
 /* One plaintext, to be sealed under many keys of one length. It overlaps no copy's packet. */
 struct th_gcm_fanout {
     const uint8_t *text;
@@ -65,6 +68,7 @@ struct th_gcm_fanout {
     uint32_t aad_len;
     uint32_t count; /* at least 1 */
     uint8_t key_len;
+    uint8_t upcoming; /* how many copies of later fan-outs follow these in memory */
 };
 
 struct th_ctr_job {
@@ -127,7 +131,7 @@ struct th_crypto {
 
     void (*destroy)(struct th_crypto *);
 
-    /* What an AES-128 job of up to 240 bytes reads: round keys, then hash keys. */
+    /* What an AES-128 job of up to 240 bytes reads. The first span starts the key. */
     struct th_key_span short_job_spans[2];
 
     /* These two serve to find a rollover counter. They return false if the driver fails. */

@@ -12,15 +12,14 @@
 #include "crypto/fanout.h"
 #include "crypto/ipsec_mb_batch.h"
 #include "crypto/ipsec_mb_engine.h"
+#include "crypto/prefetch.h"
 
 static_assert(sizeof(struct gcm_key_data) <= sizeof(struct th_gcm_key),
               "this ipsec-mb has larger GCM keys: define TH_GCM_KEY_SIZE as their size");
 static_assert(alignof(struct gcm_key_data) <= alignof(struct th_gcm_key),
               "this ipsec-mb needs its GCM keys aligned more strictly");
 
-#define CACHE_LINE 64
 #define KEY_SIZE_1_4 1264 /* 1.4 keeps the soname of 1.3, but writes larger keys */
-#define SHORT_JOB 240
 #define HASH_KEYS offsetof(struct gcm_key_data, ghash_keys)
 
 /* The library's code paths, best first. */
@@ -91,17 +90,15 @@ static void gcm_expand(struct th_crypto *crypto, struct th_gcm_key *out, const u
 }
 
 /*
- * With AVX-512 and VAES, a long job also reads the powers that precede a short job's. Callers fetch
- * only the latter, so the rest is fetched here, one job ahead.
+ * With AVX-512 and VAES, a long job also reads the powers that precede a short job's. A caller may
+ * have fetched only the latter, so the rest is fetched here, one job ahead.
  */
 static inline __attribute__((always_inline)) void prefetch_next(const struct th_crypto *crypto,
                                                                 const struct th_gcm_job *job,
                                                                 const struct th_gcm_job *end)
 {
-    if (job + 1 == end || job[1].len <= SHORT_JOB)
-        return;
-    for (size_t at = HASH_KEYS; at < crypto->short_job_spans[1].offset; at += CACHE_LINE)
-        __builtin_prefetch(job[1].key->bytes + at);
+    if (job + 1 < end && job[1].len > TH_SHORT_JOB)
+        th_prefetch_key_span(job[1].key, HASH_KEYS, crypto->short_job_spans[1].offset);
 }
 
 static unsigned gcm_seal(struct th_crypto *crypto, struct th_gcm_job *jobs, unsigned count)
@@ -116,6 +113,29 @@ static unsigned gcm_seal(struct th_crypto *crypto, struct th_gcm_job *jobs, unsi
         seal((const struct gcm_key_data *)job->key, &engine->gcm_scratch, job->dst, job->src,
              job->len, job->iv, job->aad, job->aad_len, job->dst + job->len, TH_GCM_TAG_LEN);
         job->ok = true;
+    }
+    return 0;
+}
+
+static unsigned gcm_fan_out(struct th_crypto *crypto, const struct th_gcm_fanout *fanouts,
+                            unsigned count)
+{
+    struct th_ipsec_mb *engine = th_ipsec_mb_of(crypto);
+    const IMB_MGR *manager = engine->manager;
+
+    for (const struct th_gcm_fanout *fanout = fanouts; fanout < fanouts + count; fanout++) {
+        aes_gcm_enc_dec_t seal = fanout->key_len == 16 ? manager->gcm128_enc : manager->gcm256_enc;
+        const struct th_gcm_copy *end = fanout->copies + fanout->count;
+
+        for (const struct th_gcm_copy *copy = fanout->copies; copy < end; copy++) {
+            uint8_t *dst = copy->packet + fanout->aad_len;
+
+            if (end + fanout->upcoming - copy > TH_KEYS_AHEAD)
+                th_prefetch_key(crypto, copy[TH_KEYS_AHEAD].key, fanout->len);
+            seal((const struct gcm_key_data *)copy->key, &engine->gcm_scratch, dst, fanout->text,
+                 fanout->len, copy->iv, copy->packet, fanout->aad_len, dst + fanout->len,
+                 TH_GCM_TAG_LEN);
+        }
     }
     return 0;
 }
@@ -180,9 +200,9 @@ struct th_crypto *th_ipsec_mb_new(enum th_isa cap, const char **reason)
             "twinhop, or choose the openssl crypto driver";
         return NULL;
     }
-    struct th_ipsec_mb *engine = calloc(1, sizeof(*engine));
+    struct th_ipsec_mb *engine = aligned_alloc(alignof(struct th_ipsec_mb), sizeof(*engine));
     if (engine)
-        engine->manager = alloc_mb_mgr(0);
+        *engine = (struct th_ipsec_mb){.manager = alloc_mb_mgr(0)};
     if (!engine || !engine->manager) {
         free(engine);
         *reason = "out of memory";
@@ -207,5 +227,6 @@ struct th_crypto *th_ipsec_mb_new(enum th_isa cap, const char **reason)
     };
     th_ipsec_mb_add_batched(engine);
     th_crypto_add_fan_out(&engine->crypto);
+    engine->crypto.gcm_fan_out = gcm_fan_out;
     return &engine->crypto;
 }

@@ -12,7 +12,8 @@ struct th_ipsec_mb {
     struct th_crypto crypto;
     IMB_MGR *manager;
     void *own_library; /* from th_crypto_isolate(), or NULL */
-    struct gcm_context_data gcm_scratch;
+    /* Where this crosses a page, a short job takes twice as long. */
+    alignas(128) struct gcm_context_data gcm_scratch;
     IMB_JOB ctr_batch[TH_IPSEC_MB_BATCH];
     IMB_JOB hmac_batch[TH_IPSEC_MB_BATCH];
 };

@@ -170,6 +170,6 @@ static void add_gcm(struct th_crypto *crypto, const char *isa)
     crypto->lane_max_len = LANE_MAX_LEN;
     crypto->lane_min_copies = MIN_GROUP;
     crypto->decrypt_block = decrypt_block;
-    crypto->short_job_spans[0] = (struct th_key_span){round_keys, TH_AES_128_SCHEDULE_LEN};
-    crypto->short_job_spans[1] = (struct th_key_span){0, round_keys};
+    crypto->short_job_spans[1] = (struct th_key_span){round_keys, TH_AES_128_SCHEDULE_LEN};
+    crypto->short_job_spans[0] = (struct th_key_span){0, round_keys};
 }

@@ -87,7 +87,6 @@ static void connect_stages(struct th_worker *worker, unsigned number, struct th_
     ingress->crypto = crypto;
     ingress->mailboxes = datapath->mailboxes;
     ingress->worker = number;
-    ingress->lookahead.key_lines = th_key_lines(crypto);
     th_batch_init(&ingress->opens, crypto);
     th_batch_init(&ingress->single, crypto);
 }

@@ -3,7 +3,7 @@ relay_sources += files(
   'tables/numbering.c', 'tables/route.c',
   'egress/compose.c', 'egress/rtcp_out.c', 'egress/transmit.c',
   'repair/fec_encoder.c', 'repair/history.c', 'repair/retransmit.c',
-  'fanout/fanout.c', 'fanout/lookahead.c', 'fanout/pacer.c', 'fanout/send.c',
+  'fanout/fanout.c', 'fanout/pacer.c', 'fanout/send.c',
   'fanout/thinning.c',
   'feedback/announce.c', 'feedback/downlink.c', 'feedback/reports.c', 'feedback/requests.c',
   'selection/hold.c', 'selection/layers.c', 'selection/select.c', 'selection/speakers.c',

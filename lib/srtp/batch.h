@@ -46,6 +46,12 @@ static inline void th_batch_init(struct th_batch *batch, struct th_crypto *crypt
 }
 
 /* RFC 7714 8.1: the IV is 00 00, SSRC, ROC and SEQ, added to the salt. */
+static inline void th_gcm_iv(uint8_t iv[16], const uint8_t *salt, uint32_t ssrc, uint64_t index)
+{
+    th_store64(iv, th_load64(salt) ^ ((uint64_t)ssrc << 16 | index >> 32));
+    th_store32(iv + 8, th_load32(salt + 8) ^ (uint32_t)index);
+}
+
 static inline void th_batch_add_gcm(struct th_batch *batch, const struct th_layer *layer,
                                     const uint8_t *aad, size_t aad_len, const uint8_t *src,
                                     uint8_t *dst, size_t len, uint32_t ssrc, uint64_t index)
@@ -58,8 +64,7 @@ static inline void th_batch_add_gcm(struct th_batch *batch, const struct th_laye
     job->src = src;
     job->dst = dst;
     job->len = (uint32_t)len;
-    th_store64(job->iv, th_load64(layer->salt) ^ ((uint64_t)ssrc << 16 | index >> 32));
-    th_store32(job->iv + 8, th_load32(layer->salt + 8) ^ (uint32_t)index);
+    th_gcm_iv(job->iv, layer->salt, ssrc, index);
 }
 
 /* Whether header privacy lets this header be sealed under `mode`, and whether as Cryptex. */

@@ -5,6 +5,7 @@ core_sources += files(
   'ekt.c',
   'ekt_field.c',
   'elements.c',
+  'fanout.c',
   'key_windows.c',
   'keyring.c',
   'layer.c',

@@ -57,7 +57,7 @@ static bool send_probe(struct th_egress *egress, struct th_peer *peer, struct ca
     bool claimed = th_sequence_claim(carrier.mark, &peer->usage, &index);
     th_review_tx_limit(egress->runtime, peer);
     struct th_header header;
-    egress->mapped.extmap = NULL;
+    th_compose_forget(egress);
     if (!claimed || !th_compose_start(egress, &packet, carrier.leg, &header)) {
         th_drop(egress->runtime, claimed ? TH_DROP_TOO_BIG : TH_DROP_KEY_EXHAUSTED);
         return false;
@@ -66,13 +66,13 @@ static bool send_probe(struct th_egress *egress, struct th_peer *peer, struct ca
     carrier.id.seq = (uint16_t)index;
     th_rtp_set_id(rtp, carrier.id);
     if (header.stamp_at)
-        th_store16(rtp + header.stamp_at, th_next_stamp(peer, now));
+        th_store16(rtp + header.stamp_at, th_next_stamp(peer->out, now));
     struct th_body body = {.payload = padding, .len = padding_len};
     size_t len = th_compose_seal_now(egress, peer, rtp, header.len, body, index);
     if (len == 0)
         return false;
     if (header.stamp_at)
-        th_account_stamp(peer, len, now);
+        th_account_stamp(peer->out, len, now);
     th_count(egress->runtime, TH_COUNT_PROBES_SENT, 1);
     th_transmit_sealed(egress, frame, peer, len, TH_TRAFFIC_PROBE);
     return true;

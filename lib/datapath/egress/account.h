@@ -4,23 +4,23 @@
 #include "datapath/tables/peer.h"
 
 /* The stamp for the peer's next packet that has a place for one. */
-static inline uint16_t th_next_stamp(const struct th_peer *peer, uint64_t now)
+static inline uint16_t th_next_stamp(const struct th_outbound *out, uint64_t now)
 {
     /* The absolute send time counts seconds in 6.18 bits. Its low byte stays zero. */
-    return peer->ids.twcc ? peer->out->twcc_next : (uint16_t)(now * 1024 / TH_SECOND);
+    return out->send_log ? out->twcc_next : (uint16_t)(now * 1024 / TH_SECOND);
 }
 
 /* For a datagram of `len` bytes that has that stamp. */
-static inline void th_account_stamp(struct th_peer *peer, size_t len, uint64_t now)
+static inline void th_account_stamp(struct th_outbound *out, size_t len, uint64_t now)
 {
-    if (peer->send_log)
-        th_send_log_add(peer->send_log, peer->out->twcc_next++, len, now);
+    if (out->send_log)
+        th_send_log_add(out->send_log, out->twcc_next++, len, now);
 }
 
 /* For every datagram to a peer that may be adaptive. */
-static inline void th_account(const struct th_peer *peer, enum th_traffic traffic, size_t len,
+static inline void th_account(const struct th_outbound *out, enum th_traffic traffic, size_t len,
                               uint64_t now)
 {
-    if (peer->adaptation)
-        th_controller_sent(&peer->adaptation->controller, traffic, peer->out->path.len + len, now);
+    if (out->adaptation)
+        th_controller_sent(&out->adaptation->controller, traffic, out->path.len + len, now);
 }

@@ -45,7 +45,7 @@ bool th_map_extensions(struct th_egress *egress, const struct th_opened_packet *
         stamp = (struct th_element){blank, ids->send_time, 3};
     struct th_element elements[TH_EXTENSIONS_MAX + 2];
     bool unnumbered = subscriber->extmap->unnumbered_audio && ids->twcc &&
-                      packet->stream->setup.spec->kind == TH_KIND_AUDIO;
+                      packet->stream->traits.kind == TH_KIND_AUDIO;
     size_t count = unnumbered ? 0 : keep(subscriber, elements, 0, stamp);
     bool has_stamp = count != 0;
     if (mid)
@@ -99,17 +99,49 @@ void th_compose_rewrite(uint8_t *rtp, size_t header_len, const struct th_opened_
     }
 }
 
-void th_compose_rewrite_body(struct th_body *body, uint8_t *to,
-                             const struct th_opened_packet *packet, const struct th_copy *copy)
+void th_compose_own_body(struct th_body *body, uint8_t *rtp, size_t header_len,
+                         const struct th_opened_packet *packet, const struct th_copy *copy)
 {
     static const uint8_t padding_count = 1;
-    if (copy->flags & TH_COPY_EMPTY) {
+    uint8_t *to = rtp + header_len;
+    if (packet->stream->peer->is_double) {
+        unsigned needs = th_ohb_needs(packet->original, th_fields_load(rtp));
+        body->payload = memcpy(to, body->payload, packet->payload_len);
+        body->len =
+            packet->payload_len + th_ohb_write(to + packet->payload_len, packet->original, needs);
+    } else if (copy->flags & TH_COPY_EMPTY) {
         body->payload = &padding_count;
         body->len = 1;
-    } else if (packet->ids && th_rewrite_changes_payload(&copy->rewrite, packet->ids)) {
+    } else {
         body->payload = memcpy(to, body->payload, body->len);
         th_rewrite_payload(&copy->rewrite, packet->ids, to);
     }
+}
+
+enum th_drop th_compose_seal(struct th_batch *batch, const struct th_peer *peer, uint8_t *rtp,
+                             size_t header_len, struct th_body body, uint64_t index, size_t *len)
+{
+    static const uint8_t short_field = TH_EKT_SHORT;
+    size_t room = peer->out->path.max_payload;
+    bool ekt = th_unlikely(peer->out->flags & TH_TX_EKT);
+    if (ekt) {
+        if (!body.ekt) {
+            body.ekt = &short_field;
+            body.ekt_len = 1;
+        }
+        if (body.ekt_len > room)
+            return TH_DROP_TOO_BIG;
+        room -= body.ekt_len;
+    }
+    enum th_status status = th_batch_add_seal(batch, peer->out->layer, rtp, room, header_len,
+                                              body.payload, body.len, index, len);
+    if (th_unlikely(status != TH_OK))
+        return status == TH_TOO_BIG ? TH_DROP_TOO_BIG : TH_DROP_UNSEALABLE;
+    if (ekt) {
+        memcpy(rtp + *len, body.ekt, body.ekt_len);
+        *len += body.ekt_len;
+    }
+    return TH_ACCEPTED;
 }
 
 size_t th_compose_seal_now(struct th_egress *egress, const struct th_peer *peer, uint8_t *rtp,

@@ -1,7 +1,4 @@
-/*
- * Builds a packet as one subscriber gets it: header, OHB, seal and EKT field. A retransmission runs
- * the same code on the same inputs, and so has the same bytes.
- */
+/* The parts of a packet as one subscriber gets it: header, OHB, seal and EKT field. */
 #pragma once
 
 #include "datapath/egress/egress.h"
@@ -32,9 +29,16 @@ static inline bool th_maps_extensions(const struct th_opened_packet *packet,
                       (extmap->always_stamped && th_takes_elements(packet->plain)));
 }
 
+/* Call it before each new packet. */
+static inline void th_compose_forget(struct th_egress *egress)
+{
+    egress->mapped.extmap = NULL;
+    egress->template.look = 0;
+}
+
 /*
  * Finds the header that the leg starts from, and returns false if the packet would pass the MTU. A
- * mapped header is reused for the next leg, so clear egress->mapped.extmap for each new packet.
+ * mapped header is reused for the next leg, until th_compose_forget.
  */
 static inline bool th_compose_start(struct th_egress *egress, const struct th_opened_packet *packet,
                                     const struct th_leg *leg, struct th_header *header)
@@ -66,7 +70,7 @@ static inline uint8_t th_leg_payload_type(const struct th_leg *leg, uint8_t pt)
 }
 
 static inline void th_compose_header(uint8_t *rtp, const struct th_header *header,
-                                     const struct th_leg *leg, uint64_t index, uint16_t stamp)
+                                     const struct th_leg *leg, uint64_t index)
 {
     uint32_t word = (th_load32(header->bytes) & ~(TH_FIELD_SEQ | TH_FIELD_PT)) |
                     (uint32_t)th_leg_payload_type(leg, th_rtp_pt(header->bytes)) << 16 |
@@ -81,19 +85,9 @@ static inline void th_compose_header(uint8_t *rtp, const struct th_header *heade
         memcpy(rtp, header->bytes, header->len);
     th_store32(rtp, word);
     /* Implementations of RFC 6904 disagree about padding between elements, but not at the end. */
-    if (th_unlikely(leg->out->layer->encrypts_elements) && !header->stamp_at)
+    if (th_unlikely(leg->out->form & TH_FORM_ELEMENTS) && !header->stamp_at)
         th_elements_pack(rtp, header->len);
-    if (header->stamp_at)
-        th_store16(rtp + header->stamp_at, stamp);
 }
-
-/* What is still to be sealed behind a header. */
-struct th_body {
-    const uint8_t *payload;
-    size_t len;
-    const uint8_t *ekt; /* NULL: a Short field, if the peer takes EKT */
-    size_t ekt_len;
-};
 
 /*
  * The payload that all subscribers share. The first call writes the OHB behind it, for the header
@@ -113,70 +107,16 @@ static inline struct th_body th_compose_shared_body(struct th_opened_packet *pac
                             packet->ekt_len ? packet->ekt : NULL, packet->ekt_len};
 }
 
-/* The shared payload where its OHB serves this subscriber too, else a copy at `to`. */
-static inline struct th_body th_compose_body(struct th_opened_packet *packet, bool is_double,
-                                             uint8_t *to, uint32_t fields)
-{
-    struct th_body body = th_compose_shared_body(packet, is_double, fields);
-    unsigned needs = th_ohb_needs(packet->original, fields);
-    if (is_double && needs != packet->ohb_needs) {
-        body.payload = memcpy(to, body.payload, packet->payload_len);
-        body.len =
-            packet->payload_len + th_ohb_write(to + packet->payload_len, packet->original, needs);
-    }
-    return body;
-}
-
-/* These two make the changes that a selector has decided on. */
+/* Makes the changes to a header that a selector has decided on. */
 void th_compose_rewrite(uint8_t *rtp, size_t header_len, const struct th_opened_packet *packet,
                         const struct th_leg *leg, const struct th_copy *copy);
-void th_compose_rewrite_body(struct th_body *body, uint8_t *to,
-                             const struct th_opened_packet *packet, const struct th_copy *copy);
-
-/* Writes one subscriber's header at `rtp`, and returns what is to be sealed behind it. */
-static inline struct th_body th_compose(uint8_t *rtp, const struct th_header *header,
-                                        struct th_opened_packet *packet, const struct th_leg *leg,
-                                        uint64_t index, const struct th_copy *copy)
-{
-    bool rewrites = th_unlikely(th_leg_selector(leg) != NULL);
-    th_compose_header(rtp, header, leg, index, copy->stamp);
-    if (rewrites)
-        th_compose_rewrite(rtp, header->len, packet, leg, copy);
-    struct th_body body =
-        th_compose_body(packet, leg->out->peer->is_double, rtp + header->len, th_fields_load(rtp));
-    if (rewrites && !leg->out->peer->is_double)
-        th_compose_rewrite_body(&body, rtp + header->len, packet, copy);
-    return body;
-}
+/* Changes the shared body, in a copy behind the header at `rtp`: its OHB, or else its payload. */
+void th_compose_own_body(struct th_body *body, uint8_t *rtp, size_t header_len,
+                         const struct th_opened_packet *packet, const struct th_copy *copy);
 
 /* Adds the seal to `batch`, and gives the length of the finished datagram. */
-static inline enum th_drop th_compose_seal(struct th_batch *batch, const struct th_peer *peer,
-                                           uint8_t *rtp, size_t header_len, struct th_body body,
-                                           uint64_t index, size_t *len)
-{
-    static const uint8_t short_field = TH_EKT_SHORT;
-    size_t room = peer->out->path.max_payload;
-    bool ekt = th_unlikely(peer->out->flags & TH_TX_EKT);
-    if (ekt) {
-        if (!body.ekt) {
-            body.ekt = &short_field;
-            body.ekt_len = 1;
-        }
-        if (body.ekt_len > room)
-            return TH_DROP_TOO_BIG;
-        room -= body.ekt_len;
-    }
-    enum th_status status = th_batch_add_seal(batch, peer->out->layer, rtp, room, header_len,
-                                              body.payload, body.len, index, len);
-    if (th_unlikely(status != TH_OK))
-        return status == TH_TOO_BIG ? TH_DROP_TOO_BIG : TH_DROP_UNSEALABLE;
-    if (ekt) {
-        memcpy(rtp + *len, body.ekt, body.ekt_len);
-        *len += body.ekt_len;
-    }
-    return TH_ACCEPTED;
-}
-
+enum th_drop th_compose_seal(struct th_batch *batch, const struct th_peer *peer, uint8_t *rtp,
+                             size_t header_len, struct th_body body, uint64_t index, size_t *len);
 /* Seals at once. If that fails it counts the drop and returns 0, else the datagram's length. */
 size_t th_compose_seal_now(struct th_egress *egress, const struct th_peer *peer, uint8_t *rtp,
                            size_t header_len, struct th_body body, uint64_t index);

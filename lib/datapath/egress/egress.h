@@ -4,8 +4,9 @@
 #include "datapath/runtime/mailbox.h"
 #include "datapath/tables/packet.h"
 #include "port/port.h"
+#include "srtp/fanout.h"
 
-#define TH_TX_BURST 32
+#define TH_TX_BURST 64
 #define TH_HELD_MAX 1024
 #define TH_PACED_MAX (1U << 17)
 
@@ -24,6 +25,31 @@ struct th_mapped_header {
     uint16_t len;
     uint16_t stamp_at; /* as in th_header */
     uint8_t bytes[TH_PACKET_ROOM];
+};
+
+/* What is still to be sealed behind a header. */
+struct th_body {
+    const uint8_t *payload;
+    size_t len;
+    const uint8_t *ekt; /* NULL: a Short field, if the peer takes EKT */
+    size_t ekt_len;
+};
+
+/* A subscriber's copy of a packet, but for its SEQ and stamp. See egress/template.h. */
+struct th_template {
+    struct th_body body; /* the one that all share */
+    bool has_own_body;   /* each copy needs that changed */
+    uint16_t header_len;
+    uint16_t stamp_at; /* as in th_header */
+    uint32_t ssrc;
+
+    /* Which other subscribers of the packet it serves. See fanout/send.h. */
+    uint32_t look;       /* 0 for none */
+    uint32_t sealed_len; /* as `fanout` has planned it, or UINT32_MAX */
+    const struct th_extmap *extmap;
+    const struct th_id_set *encrypted_ids;
+
+    alignas(64) uint8_t header[TH_PACKET_ROOM];
 };
 
 /* A packet in the history that has its index, and waits to be sealed and sent. */
@@ -55,9 +81,11 @@ struct th_egress {
     uint64_t out_bytes;
     unsigned out_count;
     unsigned spare_count;
-    struct rte_mbuf *out[TH_TX_BURST]; /* to be sent once `seals` has run */
+    struct rte_mbuf *out[TH_TX_BURST]; /* to be sent once `fanout` and `seals` have run */
     struct rte_mbuf *spares[TH_TX_BURST];
-    struct th_batch seals;
+    struct th_template template;
+    struct th_fanout_batch fanout;
+    struct th_batch seals;  /* for the packets that `fanout` cannot take */
     struct th_batch single; /* for the packet that cannot wait for its burst */
     struct th_mapped_header mapped;
 

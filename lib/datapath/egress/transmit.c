@@ -1,7 +1,5 @@
 #include "datapath/egress/transmit.h"
 
-#include "datapath/runtime/prefetch.h"
-
 /* Calls in a row on which the port may take nothing before the rest is dropped. */
 #define TX_TRIES 16
 #define HELD_PER_PEER 256
@@ -15,12 +13,8 @@ bool th_transmit_refill(struct th_egress *egress)
         egress->spare_count = TH_TX_BURST;
     else if (rte_mempool_get(pool, (void **)egress->spares) == 0)
         egress->spare_count = 1;
-    for (unsigned i = 0; i < egress->spare_count; i++) {
-        uint8_t *start = (uint8_t *)egress->spares[i];
-        th_prefetch(start);
-        th_prefetch(start + RTE_CACHE_LINE_SIZE);
-        th_prefetch(start + sizeof(struct rte_mbuf) + RTE_PKTMBUF_HEADROOM);
-    }
+    for (unsigned i = 1; i <= egress->spare_count && i <= TH_SPARES_AHEAD; i++)
+        th_transmit_prefetch(egress->spares[egress->spare_count - i]);
     return egress->spare_count != 0;
 }
 
@@ -86,7 +80,8 @@ void th_transmit_flush(struct th_egress *egress)
     uint64_t bytes = egress->out_bytes;
     egress->out_count = 0;
     egress->out_bytes = 0;
-    if (th_unlikely(!th_batch_seal(&egress->seals))) {
+    bool sealed = th_fanout_seal(&egress->fanout, egress->crypto);
+    if (th_unlikely((egress->seals.count && !th_batch_seal(&egress->seals)) || !sealed)) {
         discard(egress, egress->out, count, TH_DROP_CRYPTO_FAILED);
         return;
     }
@@ -200,8 +195,8 @@ struct rte_mbuf *th_transmit_begin(struct th_egress *egress, const struct th_pee
 void th_transmit_sealed(struct th_egress *egress, struct rte_mbuf *frame, struct th_peer *peer,
                         size_t len, enum th_traffic traffic)
 {
-    th_transmit_take(egress, frame, peer, len);
-    th_account(peer, traffic, len, egress->runtime->now);
+    th_transmit_take(egress, peer->out, len);
+    th_account(peer->out, traffic, len, egress->runtime->now);
     redirect_rtcp(frame, peer);
     if (peer->out->flags & TH_TX_CAPTURE)
         th_notify_capture(egress->runtime, peer->id, frame, &peer->out->path);

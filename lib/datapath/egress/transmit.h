@@ -4,6 +4,7 @@
 #include "datapath/egress/account.h"
 #include "datapath/egress/egress.h"
 #include "datapath/runtime/notify.h"
+#include "datapath/runtime/prefetch.h"
 
 /* Where the UDP payload starts in an outgoing mbuf. The headers are put in front of it. */
 #define TH_PAYLOAD_AT (RTE_PKTMBUF_HEADROOM + 42)
@@ -11,6 +12,9 @@
 _Static_assert(TH_PAYLOAD_AT >= TH_FRAME_HEADER_MAX, "the headers fit in front");
 _Static_assert(TH_PAYLOAD_AT + TH_MTU_MAX + 64 <= RTE_PKTMBUF_HEADROOM + TH_MBUF_ROOM,
                "a payload and a fixed-size move past it fit behind");
+
+/* Spare buffers are prefetched this many ahead of their use. */
+#define TH_SPARES_AHEAD 4
 
 bool th_transmit_refill(struct th_egress *egress);
 
@@ -22,9 +26,17 @@ static inline struct rte_mbuf *th_transmit_buffer(struct th_egress *egress)
     return egress->spares[egress->spare_count - 1];
 }
 
+/* The pool's mbufs have no private area, so this need not wait for `buf_addr`. */
 static inline uint8_t *th_transmit_payload(const struct rte_mbuf *frame)
 {
-    return (uint8_t *)frame->buf_addr + TH_PAYLOAD_AT;
+    return (uint8_t *)(frame + 1) + TH_PAYLOAD_AT;
+}
+
+static inline void th_transmit_prefetch(const struct rte_mbuf *frame)
+{
+    th_prefetch(frame);
+    th_prefetch(&frame->tx_offload);
+    th_prefetch(th_transmit_payload(frame));
 }
 
 /* Makes a frame of an mbuf that has `len` bytes at th_transmit_payload. */
@@ -43,7 +55,7 @@ static inline void th_transmit_address(struct rte_mbuf *frame, const struct th_p
         rte_mbuf_tx_offload(l2_len, header_len - l2_len - TH_UDP_LEN, TH_UDP_LEN, 0, 0, 0, 0);
 }
 
-/* Seals what is pending and sends it. */
+/* Seals what is pending, and sends all that is queued. */
 void th_transmit_flush(struct th_egress *egress);
 
 static inline void th_transmit_queue(struct th_egress *egress, struct rte_mbuf *frame, size_t len)
@@ -54,14 +66,34 @@ static inline void th_transmit_queue(struct th_egress *egress, struct rte_mbuf *
         th_transmit_flush(egress);
 }
 
-/* Takes the buffer over, as a frame to `peer`. */
-static inline void th_transmit_take(struct th_egress *egress, struct rte_mbuf *frame,
-                                    struct th_peer *peer, size_t len)
+/*
+ * Sends what is queued if that is worth a call of the port, and else seals what is ready. Whatever
+ * is still queued needs its plaintext.
+ */
+static inline void th_transmit_advance(struct th_egress *egress)
 {
-    egress->spare_count--;
-    th_transmit_address(frame, &peer->out->path, len);
-    th_stat_add(&peer->out->packets, 1);
-    th_stat_add(&peer->out->bytes, len);
+    if (egress->out_count >= TH_TX_BURST * 3 / 4)
+        th_transmit_flush(egress);
+    else if (egress->out_count)
+        th_fanout_advance(&egress->fanout, egress->crypto);
+}
+
+/* Makes a frame to the outbound's peer of the spare buffer in this place, which the caller takes.
+ */
+static inline void th_transmit_fill(const struct th_egress *egress, unsigned place,
+                                    struct th_outbound *out, size_t len)
+{
+    if (place >= TH_SPARES_AHEAD)
+        th_transmit_prefetch(egress->spares[place - TH_SPARES_AHEAD]);
+    th_transmit_address(egress->spares[place], &out->path, len);
+    th_stat_add(&out->packets, 1);
+    th_stat_add(&out->bytes, len);
+}
+
+/* Takes th_transmit_buffer's buffer over, as a frame to the outbound's peer. */
+static inline void th_transmit_take(struct th_egress *egress, struct th_outbound *out, size_t len)
+{
+    th_transmit_fill(egress, --egress->spare_count, out, len);
 }
 
 /* As th_transmit_buffer, but it counts the drop if there is none, or no address for the peer. */

@@ -1,45 +1,8 @@
 #include "datapath/fanout/fanout.h"
 
-#include "datapath/egress/compose.h"
-#include "datapath/egress/transmit.h"
 #include "datapath/fanout/pacer.h"
 #include "datapath/fanout/send.h"
 #include "datapath/fanout/thinning.h"
-
-static inline void keep_copy(struct th_history_entry *entry, const struct th_copy *copy)
-{
-    if (entry)
-        entry->copies[entry->copy_count++] = *copy;
-}
-
-/* Returns a drop reason, TH_ACCEPTED, or TH_DEFERRED for a packet that the pacer has taken. */
-static enum th_drop send_leg(struct th_egress *egress, struct th_opened_packet *packet,
-                             const struct th_leg *leg, struct th_numbering *numbering)
-{
-    struct th_peer *peer = leg->out->peer;
-    if (th_unlikely(peer->out->flags & TH_TX_NO_ADDRESS)) {
-        /* Nothing is numbered until the peer can be reached, so it starts at rollover counter 0. */
-        th_numbering_restart(numbering, packet->stream->window.next);
-        return TH_DROP_NO_ADDRESS;
-    }
-    uint64_t index = 0;
-    enum th_claim claim = th_numbering_claim(numbering, th_leg_skips(leg), &peer->usage,
-                                             packet->position, th_rtp_seq(packet->plain), &index);
-    th_review_tx_limit(egress->runtime, peer);
-    if (th_unlikely(claim != TH_CLAIM_OK))
-        return claim == TH_CLAIM_LATE ? TH_DROP_LATE : TH_DROP_KEY_EXHAUSTED;
-
-    struct th_copy copy = {.serial = leg->serial};
-    if (th_leg_selector(leg))
-        th_selector_rewrite(packet, leg, egress->runtime->now, &copy);
-    enum th_drop outcome = TH_DEFERRED;
-    if (peer->adaptation && th_pacer_holds(egress, packet, peer, index))
-        copy.flags |= TH_COPY_PACED;
-    else
-        outcome = th_send_copy(egress, packet, leg, index, &copy);
-    keep_copy(packet->entry, &copy);
-    return outcome;
-}
 
 /* What has become of a packet's open legs, beyond being sent it. */
 struct unsent {
@@ -47,120 +10,122 @@ struct unsent {
     uint32_t paced;
 };
 
-/* For a leg that the template does not serve. */
-static __rte_noinline void serve_leg(struct th_egress *egress, struct th_opened_packet *packet,
-                                     struct th_leg *leg, struct unsent *unsent)
+/* For a packet that is not simply the next of a running lease. */
+static __rte_noinline enum th_drop claim_index(struct th_runtime *runtime,
+                                               const struct th_opened_packet *packet,
+                                               const struct th_leg *leg,
+                                               struct th_numbering *numbering, uint64_t *index)
 {
+    struct th_peer *peer = leg->out->peer;
+    if (leg->out->flags & TH_TX_NO_ADDRESS) {
+        /* Nothing is numbered until the peer can be reached, so it starts at rollover counter 0. */
+        th_numbering_restart(numbering, packet->stream->window.next);
+        return TH_DROP_NO_ADDRESS;
+    }
+    enum th_claim claim = th_numbering_claim(numbering, th_leg_skips(leg), &peer->usage,
+                                             packet->position, th_rtp_seq(packet->plain), index);
+    th_review_tx_limit(runtime, peer);
+    if (claim == TH_CLAIM_OK)
+        return TH_ACCEPTED;
+    return claim == TH_CLAIM_LATE ? TH_DROP_LATE : TH_DROP_KEY_EXHAUSTED;
+}
+
+static __rte_always_inline void serve_leg(struct th_egress *egress, struct th_opened_packet *packet,
+                                          struct th_leg *leg, struct unsent *unsent)
+{
+    struct th_runtime *runtime = egress->runtime;
+    struct th_outbound *out = leg->out;
+    struct th_selector *selector = th_leg_selector(leg);
     struct th_numbering *numbering = th_leg_numbering(packet->stream, leg);
-    if (!numbering ||
-        (th_leg_selector(leg) && th_selector_skips(egress->runtime, packet, leg, numbering))) {
+    if (selector && (!numbering || th_selector_skips(runtime, packet, leg, numbering))) {
         unsent->skipped++;
         return;
     }
-    enum th_drop outcome = send_leg(egress, packet, leg, numbering);
-    if (outcome == TH_DEFERRED)
-        unsent->paced++;
-    else if (outcome != TH_ACCEPTED)
-        th_drop(egress->runtime, outcome);
-}
-
-/*
- * Most of a packet's legs get the same short header but for the SEQ and the transport-wide number,
- * the same OHB, and GCM with nothing more. The first such leg fills this in, and the rest copy it.
- */
-struct header_template {
-    uint8_t bytes[32];
-    const struct th_extmap *extmap;
-    const uint8_t *payload;
-    uint32_t payload_len;
-    uint32_t header_len;
-    uint32_t len; /* sealed; 0 while it is not set */
-    uint32_t stamp_at;
-    bool keeps_seq; /* the OHB has no SEQ */
-};
-
-static inline bool can_use_template(const struct th_leg *leg)
-{
-    return !leg->out->flags && !(leg->out->form & ~TH_FORM_AES_256) && !leg->out->adaptation &&
-           leg->marker == TH_MARKER_KEEP && (!leg->extra || leg->extra->fits_template);
-}
-
-static inline bool make_template(struct th_egress *egress, struct th_opened_packet *packet,
-                                 const struct th_leg *leg, struct header_template *template)
-{
-    struct th_header header;
-    if (th_unlikely(!th_compose_start(egress, packet, leg, &header) ||
-                    header.len > sizeof(template->bytes)))
-        return false;
-    uint32_t fields =
-        (th_fields_load(header.bytes) & ~TH_FIELD_SEQ) | (uint16_t)leg->numbering.next;
-    if (th_unlikely(packet->ohb_len && packet->ohb_needs != th_ohb_needs(packet->original, fields)))
-        return false;
-    struct th_body body = th_compose_shared_body(packet, packet->stream->peer->is_double, fields);
-    memcpy(template->bytes, header.bytes, sizeof(template->bytes));
-    template->extmap = leg->out->extmap;
-    template->payload = body.payload;
-    template->payload_len = (uint32_t)body.len;
-    template->header_len = (uint32_t)header.len;
-    template->len = (uint32_t)(header.len + body.len + TH_GCM_TAG_LEN);
-    template->stamp_at = (uint32_t)header.stamp_at;
-    template->keeps_seq = (uint16_t)fields == (uint16_t)packet->original;
-    return true;
-}
-
-/*
- * Builds the same bytes as send_leg, with less work. It returns false, and has changed nothing, if
- * the leg or the packet needs more than the template holds.
- */
-static __rte_always_inline bool send_from_template(struct th_egress *egress,
-                                                   const struct th_opened_packet *packet,
-                                                   struct th_leg *leg,
-                                                   const struct header_template *template)
-{
-    struct th_peer *peer = leg->out->peer;
-    bool keeps_seq = (uint16_t)leg->numbering.next == (uint16_t)packet->original;
-    struct rte_mbuf *frame = th_transmit_buffer(egress);
-    uint64_t index = 0;
-    if (th_unlikely(peer->extmap != template->extmap || keeps_seq != template->keeps_seq ||
-                    template->len > peer->out->path.max_payload || !frame ||
-                    !th_numbering_claim_next(&leg->numbering, packet->position, &index)))
-        return false;
-
-    uint8_t *rtp = th_transmit_payload(frame);
-    memcpy(rtp, template->bytes, sizeof(template->bytes));
-    th_store16(rtp + 2, (uint16_t)index);
-    if (template->stamp_at) {
-        th_store16(rtp + template->stamp_at, peer->out->twcc_next);
-        keep_copy(packet->entry,
-                  &(struct th_copy){.serial = leg->serial, .stamp = peer->out->twcc_next});
-        th_account_stamp(peer, template->len, egress->runtime->now);
+    uint64_t index = numbering->next;
+    if (th_unlikely(out->flags & TH_TX_NO_ADDRESS ||
+                    !th_numbering_claim_next(numbering, selector ? &selector->skips : NULL,
+                                             packet->position))) {
+        uint64_t claimed = 0;
+        enum th_drop outcome = claim_index(runtime, packet, leg, numbering, &claimed);
+        if (outcome != TH_ACCEPTED) {
+            th_drop(runtime, outcome);
+            return;
+        }
+        index = claimed;
     }
-    th_batch_add_gcm(&egress->seals, peer->out->layer, rtp, template->header_len, template->payload,
-                     rtp + template->header_len, template->payload_len, packet->stream->ssrc,
-                     index);
-    th_transmit_take(egress, frame, peer, template->len);
-    th_transmit_queue(egress, frame, template->len);
-    return true;
+
+    struct th_copy copy = {.serial = leg->serial};
+    if (selector)
+        th_selector_rewrite(packet, leg, runtime->now, &copy);
+    if (out->adaptation && th_pacer_holds(egress, packet, out, index)) {
+        copy.flags |= TH_COPY_PACED;
+        unsent->paced++;
+    } else {
+        enum th_drop outcome = th_send_copy(egress, packet, leg, index, &copy);
+        if (th_unlikely(outcome != TH_ACCEPTED))
+            th_drop(runtime, outcome);
+    }
+    if (packet->entry && (selector || copy.flags || egress->template.stamp_at))
+        packet->entry->copies[packet->entry->copy_count++] = copy;
 }
 
-void th_fan_out(struct th_egress *egress, struct th_lookahead *ahead,
-                struct th_opened_packet *packet)
+/*
+ * Does what serve_leg would, for as many legs from `first` on as have no state of their own and fit
+ * the template. Their buffers are taken and queued all at once. Returns how many they were.
+ */
+static unsigned serve_alike(struct th_egress *egress, const struct th_opened_packet *packet,
+                            struct th_leg *first, size_t left, bool lanes)
+{
+    const struct th_template *template = &egress->template;
+    const size_t len = template->sealed_len;
+    const uint64_t position = packet->position;
+    const unsigned spares = egress->spare_count;
+    const size_t most = RTE_MIN(RTE_MIN(spares, TH_TX_BURST - egress->out_count), left);
+    struct rte_mbuf **queued = egress->out + egress->out_count;
+    unsigned count = 0;
+    for (struct th_leg *leg = first; count < most; count++, leg++) {
+        if (count + TH_LEGS_AHEAD < left)
+            th_prefetch_subscriber(leg + TH_LEGS_AHEAD, lanes);
+        struct th_outbound *out = leg->out;
+        uint64_t index = leg->numbering.next;
+        if (th_unlikely(leg->hold || leg->extra || out->adaptation ||
+                        !th_template_serves(template, out, th_leg_look(packet, leg, index, NULL)) ||
+                        len > out->path.max_payload ||
+                        !th_numbering_claim_next(&leg->numbering, NULL, position)))
+            break;
+        unsigned place = spares - 1 - count;
+        queued[count] = egress->spares[place];
+        th_send_describe(egress, packet, out, count, egress->spares[place], index, 0);
+        th_transmit_fill(egress, place, out, len);
+    }
+    if (count == 0)
+        return 0;
+    th_fanout_add(&egress->fanout, count);
+    egress->spare_count -= count;
+    egress->out_bytes += count * len;
+    egress->out_count += count;
+    if (egress->out_count == TH_TX_BURST)
+        th_transmit_flush(egress);
+    return count;
+}
+
+void th_fan_out(struct th_egress *egress, struct th_opened_packet *packet)
 {
     const struct th_stream *stream = packet->stream;
     uint32_t count = stream->leg_count;
     uint32_t open = stream->open_legs;
     struct unsent unsent = {0};
-    struct header_template template = {0};
-    egress->mapped.extmap = NULL;
-    struct th_leg *leg = stream->legs;
-    for (uint32_t left = open ? count : 0; left; left--, leg++) {
-        th_lookahead_step(ahead);
+    th_compose_forget(egress);
+    bool lanes = th_fills_lanes(egress->crypto, stream);
+    for (uint32_t i = 0; open && i < count;) {
+        struct th_leg *leg = &stream->legs[i++];
+        if (i + TH_LEGS_AHEAD <= count)
+            th_prefetch_subscriber(leg + TH_LEGS_AHEAD, lanes);
         if (th_unlikely(leg->hold))
             continue;
-        if (th_unlikely(!can_use_template(leg) ||
-                        (!template.len && !make_template(egress, packet, leg, &template)) ||
-                        !send_from_template(egress, packet, leg, &template)))
-            serve_leg(egress, packet, leg, &unsent);
+        serve_leg(egress, packet, leg, &unsent);
+        if (i < count && !egress->template.stamp_at)
+            i += serve_alike(egress, packet, leg + 1, count - i, lanes);
     }
     uint32_t due = open - unsent.skipped;
     th_count(egress->runtime, TH_COUNT_TX_ATTEMPTS, due - unsent.paced);

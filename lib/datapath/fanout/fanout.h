@@ -2,8 +2,6 @@
 #pragma once
 
 #include "datapath/egress/egress.h"
-#include "datapath/fanout/lookahead.h"
 
 /* The packet's plain buffer must last until the next th_transmit_flush. */
-void th_fan_out(struct th_egress *egress, struct th_lookahead *ahead,
-                struct th_opened_packet *packet);
+void th_fan_out(struct th_egress *egress, struct th_opened_packet *packet);

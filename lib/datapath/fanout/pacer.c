@@ -39,21 +39,20 @@ static uint64_t send_time(const struct th_adaptation *adaptation, uint64_t now)
     return th_controller_send_time(&adaptation->controller, adaptation->queue.bytes, now);
 }
 
-bool th_pacer_holds(struct th_egress *egress, const struct th_opened_packet *packet,
-                    const struct th_peer *peer, uint64_t index)
+bool th_pacer_queue(struct th_egress *egress, const struct th_opened_packet *packet,
+                    const struct th_outbound *out, uint64_t index)
 {
-    struct th_adaptation *adaptation = peer->adaptation;
+    struct th_adaptation *adaptation = out->adaptation;
     struct th_pacing_queue *queue = &adaptation->queue;
     uint64_t now = egress->runtime->now;
-    if ((!queue->first && send_time(adaptation, now) <= now) || !packet->entry ||
-        !th_stream_spec_is_video(packet->stream->setup.spec))
+    if (!packet->entry || !packet->stream->traits.video)
         return false;
     struct th_paced_pool *pool = egress->paced;
     uint32_t number = take_entry(pool);
     if (!number)
         return false;
 
-    uint32_t len = (uint32_t)peer->out->path.len + packet->header_len + packet->payload_len;
+    uint32_t len = (uint32_t)out->path.len + packet->header_len + packet->payload_len;
     pool->packets[number] =
         (struct th_paced_packet){packet->stream, packet->position, index, 0, len};
     if (queue->first)
@@ -79,7 +78,7 @@ static enum th_drop send_paced(struct th_egress *egress, struct th_history *hist
         return TH_DROP_NO_ADDRESS;
     struct th_copy *copy = th_history_copy(packet.entry, peer->serial);
     copy->flags &= ~TH_COPY_PACED;
-    egress->mapped.extmap = NULL;
+    th_compose_forget(egress);
     return th_send_copy(egress, &packet, th_leg_find(paced.stream, peer), paced.index, copy);
 }
 

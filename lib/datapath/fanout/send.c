@@ -1,24 +1,14 @@
 #include "datapath/fanout/send.h"
 
-#include "datapath/egress/compose.h"
-#include "datapath/egress/transmit.h"
 #include "datapath/repair/fec_encoder.h"
-
-/* Of the media, only video is ever held back for lack of room. */
-static enum th_traffic traffic_of(const struct th_opened_packet *packet)
-{
-    return th_stream_spec_is_video(packet->stream->setup.spec) ? TH_TRAFFIC_VIDEO
-                                                               : TH_TRAFFIC_FIXED;
-}
 
 /*
  * FEC, capture and the wait for a MAC all need the sealed bytes, so this cannot join the batch.
  * Returns the datagram's length, or 0 after counting a drop.
  */
-static __rte_noinline size_t seal_and_send(struct th_egress *egress,
-                                           const struct th_opened_packet *packet,
-                                           const struct th_leg *leg, struct rte_mbuf *frame,
-                                           size_t header_len, struct th_body body, uint64_t index)
+static size_t seal_and_send(struct th_egress *egress, const struct th_opened_packet *packet,
+                            const struct th_leg *leg, struct rte_mbuf *frame, size_t header_len,
+                            struct th_body body, uint64_t index)
 {
     uint8_t *rtp = th_transmit_payload(frame);
     bool is_double = leg->out->peer->is_double;
@@ -38,42 +28,37 @@ static __rte_noinline size_t seal_and_send(struct th_egress *egress,
         block_ends = is_double
                          ? th_leg_fec_add(leg, rtp, len, NULL, 0)
                          : th_leg_fec_add(leg, plain, header_len, plain + header_len, body.len);
-    th_transmit_sealed(egress, frame, leg->out->peer, len, traffic_of(packet));
+    th_transmit_sealed(egress, frame, leg->out->peer, len, th_traffic_of(packet));
     if (block_ends)
         th_leg_fec_send(egress, leg, timestamp);
     return len;
 }
 
-enum th_drop th_send_copy(struct th_egress *egress, struct th_opened_packet *packet,
-                          const struct th_leg *leg, uint64_t index, struct th_copy *copy)
+enum th_drop th_send_apart(struct th_egress *egress, const struct th_opened_packet *packet,
+                           const struct th_leg *leg, uint64_t index, const struct th_copy *copy)
 {
-    struct th_peer *peer = leg->out->peer;
+    const struct th_template *template = &egress->template;
+    struct th_outbound *out = leg->out;
     uint64_t now = egress->runtime->now;
-    struct th_header header;
-    if (th_unlikely(!th_compose_start(egress, packet, leg, &header)))
-        return TH_DROP_TOO_BIG;
-    copy->stamp = header.stamp_at ? th_next_stamp(peer, now) : 0;
-
     struct rte_mbuf *frame = th_transmit_buffer(egress);
     if (th_unlikely(!frame))
         return TH_DROP_NO_MBUF;
     uint8_t *rtp = th_transmit_payload(frame);
-    struct th_body body = th_compose(rtp, &header, packet, leg, index, copy);
+    struct th_body body = th_template_write(template, rtp, packet, index, copy);
     size_t len = 0;
-    if (th_unlikely(peer->out->flags & (TH_TX_NO_MAC | TH_TX_CAPTURE) ||
+    if (th_unlikely(out->flags & (TH_TX_NO_MAC | TH_TX_CAPTURE) ||
                     (leg->extra && leg->extra->fec))) {
-        len = seal_and_send(egress, packet, leg, frame, header.len, body, index);
+        len = seal_and_send(egress, packet, leg, frame, template->header_len, body, index);
     } else {
-        enum th_drop outcome =
-            th_compose_seal(&egress->seals, peer, rtp, header.len, body, index, &len);
+        enum th_drop outcome = th_compose_seal(&egress->seals, out->peer, rtp, template->header_len,
+                                               body, index, &len);
         if (th_unlikely(outcome != TH_ACCEPTED))
             return outcome;
-        th_transmit_take(egress, frame, peer, len);
+        th_transmit_take(egress, out, len);
         th_transmit_queue(egress, frame, len);
-        if (peer->adaptation)
-            th_account(peer, traffic_of(packet), len, now);
+        th_account(out, th_traffic_of(packet), len, now);
     }
-    if (len && header.stamp_at)
-        th_account_stamp(peer, len, now);
+    if (len && template->stamp_at)
+        th_account_stamp(out, len, now);
     return TH_ACCEPTED;
 }

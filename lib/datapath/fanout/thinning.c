@@ -10,9 +10,9 @@ static const struct th_frames *frames_for(const struct th_opened_packet *packet,
 }
 
 /* Under double the inner layer authenticates all that a splice would change. */
-static bool splices(const struct th_leg *leg)
+static bool splices(const struct th_opened_packet *packet, const struct th_leg *leg)
 {
-    return !leg->out->peer->is_double && th_leg_reads_descriptors(leg);
+    return !packet->stream->peer->is_double && th_leg_reads_descriptors(leg);
 }
 
 bool th_selector_skips(struct th_runtime *runtime, const struct th_opened_packet *packet,
@@ -31,7 +31,7 @@ bool th_selector_skips(struct th_runtime *runtime, const struct th_opened_packet
         th_request_keyframe(runtime, packet->stream);
     if (passes || !th_numbering_skip(numbering, &selector->skips, packet->position))
         return false;
-    if (splices(leg) && !selector->switched && packet->position >= numbering->floor)
+    if (splices(packet, leg) && !selector->switched && packet->position >= numbering->floor)
         th_splice_skip(&selector->splice, &frames->ids);
     return true;
 }
@@ -67,8 +67,8 @@ void th_selector_rewrite(const struct th_opened_packet *packet, const struct th_
         copy->flags |= TH_COPY_MARKER;
 
     /* A late packet is not skipped, since a gap was left for it, but it may be of no use. */
-    if (splices(leg) && (!th_splice_next(&selector->splice, &ids, now, &copy->rewrite) ||
-                         info.spatial > selector->filter.current.spatial))
+    if (splices(packet, leg) && (!th_splice_next(&selector->splice, &ids, now, &copy->rewrite) ||
+                                 info.spatial > selector->filter.current.spatial))
         copy->flags |= TH_COPY_EMPTY;
     selector->packets++;
     selector->octets += copy->flags & TH_COPY_EMPTY ? 0 : packet->payload_len;

@@ -41,13 +41,13 @@ static __rte_always_inline enum th_drop th_accept_media(struct th_ingress *ingre
         return outcome;
     th_commit_position(stream, packet->position);
     if (th_likely(!stream->observed)) {
-        th_fan_out(ingress->egress, &ingress->lookahead, packet);
+        th_fan_out(ingress->egress, packet);
         return TH_ACCEPTED;
     }
     th_observe(ingress->runtime, packet);
     if (stream->setup.repair)
         th_history_open(ingress->history, packet, ingress->runtime->now);
-    th_fan_out(ingress->egress, &ingress->lookahead, packet);
+    th_fan_out(ingress->egress, packet);
     if (packet->entry)
         th_history_close(ingress->history, packet->entry);
     return TH_ACCEPTED;

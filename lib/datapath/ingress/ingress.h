@@ -2,11 +2,11 @@
 #pragma once
 
 #include "datapath/egress/egress.h"
-#include "datapath/fanout/lookahead.h"
 #include "datapath/repair/history.h"
+#include "datapath/tables/arrival.h"
 #include "datapath/tables/route.h"
 
-#define TH_RX_BURST 32
+#define TH_RX_BURST 64
 #define TH_DEFERRED_MAX 512
 
 _Static_assert(TH_RX_BURST <= TH_BATCH_MAX, "a burst is one batch");
@@ -31,7 +31,6 @@ struct th_ingress {
     struct th_mailbox *const *mailboxes; /* of all workers, by number */
     unsigned worker;                     /* this one's number, which is also its queue's */
 
-    struct th_lookahead lookahead;
     struct th_batch opens;
     struct th_batch single; /* for a packet that is opened apart from its burst */
     /* The burst's packets in plaintext. The frames stay as they came. */

@@ -2,7 +2,6 @@
 
 #include "datapath/ingress/accept.h"
 #include "datapath/ingress/framing.h"
-#include "datapath/ingress/prefetch.h"
 #include "datapath/ingress/recover.h"
 #include "datapath/ingress/resync.h"
 #include "datapath/ingress/roaming.h"
@@ -11,7 +10,7 @@
 /* Received packets are added to the key's total this many at a time. */
 #define CHARGE_STEP 4096
 
-static inline void add_open(struct th_ingress *ingress, struct th_arrival *arrival, uint8_t *plain)
+static inline void add_open(struct th_ingress *ingress, struct th_arrival *arrival)
 {
     const struct th_stream *stream = arrival->stream;
     const struct th_peer *peer = stream->peer;
@@ -24,26 +23,18 @@ static inline void add_open(struct th_ingress *ingress, struct th_arrival *arriv
     if (th_unlikely(th_replay_check(&stream->window, position) != TH_OK ||
                     arrival->index >= TH_SRTP_LIMIT))
         return;
-    th_prefetch_key(&ingress->lookahead, &peer->rx, th_lines_between(&ingress->lookahead, arrival));
-    th_prefetch_stream(stream, position);
     th_batch_add_open(&ingress->opens, &peer->rx, arrival->data,
-                      arrival->datagram.len - arrival->ekt_len, arrival->header_len, plain,
+                      arrival->datagram.len - arrival->ekt_len, arrival->header_len, arrival->plain,
                       arrival->index, &arrival->status);
 }
 
-void th_open_burst(struct th_ingress *ingress, struct th_arrival *arrivals, unsigned count)
+void th_open_batch(struct th_ingress *ingress, struct th_arrival *arrivals, unsigned count)
 {
     for (unsigned i = 0; i < count; i++) {
         if (th_likely(arrivals[i].stream))
-            add_open(ingress, &arrivals[i], ingress->plain[i]);
+            add_open(ingress, &arrivals[i]);
     }
     th_batch_open(&ingress->opens);
-    for (const struct th_arrival *arrival = arrivals; arrival < arrivals + count; arrival++) {
-        const struct th_stream *stream = arrival->stream;
-        if (stream && th_unlikely(stream->observed) && arrival->status == TH_OK)
-            th_prefetch_observed_state(stream, arrival->index + stream->offset);
-    }
-    th_lookahead_start(&ingress->lookahead, arrivals, count);
 }
 
 static __rte_noinline void charge_rx_key(struct th_runtime *runtime, struct th_peer *peer)
@@ -91,7 +82,7 @@ unsigned th_accept_run(struct th_ingress *ingress, struct th_arrival *arrivals, 
         }
         count_arrival(ingress->runtime, stream, arrival->datagram.len);
         struct th_opened_packet packet =
-            th_arrival_opened(stream, arrival, &peer->rx, ingress->plain[i], position);
+            th_arrival_opened(stream, arrival, &peer->rx, arrival->plain, position);
         enum th_drop outcome = accept_packet(ingress, &packet);
         if (th_likely(outcome == TH_ACCEPTED))
             accepted++;

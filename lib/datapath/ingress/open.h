@@ -3,11 +3,8 @@
 
 #include "datapath/ingress/ingress.h"
 
-/*
- * Opens, as one batch, those of the burst's packets whose key and index are known. Each goes into
- * the plain buffer of its number.
- */
-void th_open_burst(struct th_ingress *ingress, struct th_arrival *arrivals, unsigned count);
+/* Opens, as one batch, those of the arrivals whose key and index are known. */
+void th_open_batch(struct th_ingress *ingress, struct th_arrival *arrivals, unsigned count);
 
 /* Accepts and forwards arrivals from `first` on. Returns the first that the batch did not open. */
 unsigned th_accept_run(struct th_ingress *ingress, struct th_arrival *arrivals, unsigned first,

@@ -1,28 +1,66 @@
 #include "datapath/ingress/prefetch.h"
 
-void th_prefetch_observed(const struct th_stream *stream)
+#include "crypto/prefetch.h"
+#include "datapath/fanout/lookahead.h"
+
+/* A part has about this many opens and seals, which take longer than a miss to memory. */
+#define PART_JOBS 16
+
+static inline unsigned first_legs(const struct th_stream *stream)
 {
-    const struct th_peer *peer = stream->peer;
-    th_prefetch(&stream->setup);
-    th_prefetch(&stream->reception);
-    th_prefetch(&peer->report_due);
+    return RTE_MIN(stream->leg_count, (unsigned)TH_LEGS_AHEAD);
 }
 
-void th_prefetch_observed_state(const struct th_stream *stream, uint64_t position)
+unsigned th_prefetch_part(const struct th_crypto *crypto, const struct th_arrival *arrivals,
+                          unsigned first, unsigned count)
 {
-    const struct th_repair *repair = stream->setup.repair;
-    th_prefetch(stream->setup.spec);
-    if (stream->peer->twcc) {
-        th_prefetch(stream->peer->twcc);
-        if (!stream->peer->feedback_due)
-            th_prefetch(&stream->peer->feedback_timer);
+    unsigned i = first;
+    for (unsigned work = 0; i < count && work < PART_JOBS; i++) {
+        const struct th_stream *stream = arrivals[i].stream;
+        size_t len = arrivals[i].datagram.len;
+        th_prefetch_range(arrivals[i].data + TH_RTP_FIXED_LEN, arrivals[i].data + len);
+        if (th_unlikely(!stream))
+            continue;
+        const struct th_peer *peer = stream->peer;
+        work += stream->open_legs + 1;
+        th_prefetch_key(crypto, &peer->rx.rtp.gcm, len);
+        th_prefetch(&stream->window.seen[stream->window.next % TH_REPLAY_WINDOW / 64]);
+        th_prefetch(stream->mark);
+        th_prefetch_lines(stream->legs, first_legs(stream));
+        if (stream->observed) {
+            th_prefetch(&stream->setup);
+            th_prefetch(&stream->reception);
+            th_prefetch(&peer->extmap);
+        }
     }
-    if (stream->setup.frames) {
-        th_prefetch_lines(stream->setup.frames, 2);
-        th_prefetch(&stream->setup.frames->reader);
-    }
-    if (repair) {
-        th_prefetch(&repair->gaps);
-        th_prefetch(&repair->entries[position % TH_REPLAY_WINDOW]);
+    return i;
+}
+
+void th_prefetch_subscribers(const struct th_crypto *crypto, const struct th_arrival *arrivals,
+                             unsigned count)
+{
+    for (unsigned i = 0; i < count; i++) {
+        const struct th_stream *stream = arrivals[i].stream;
+        if (th_unlikely(!stream))
+            continue;
+        for (const struct th_leg *leg = stream->legs, *last = leg + first_legs(stream); leg < last;
+             leg++)
+            th_prefetch_subscriber(leg, th_fills_lanes(crypto, stream));
+        if (!stream->observed)
+            continue;
+        const struct th_repair *repair = stream->setup.repair;
+        if (stream->peer->twcc) {
+            th_prefetch(stream->peer->twcc);
+            if (!stream->peer->feedback_due)
+                th_prefetch(&stream->peer->feedback_timer);
+        }
+        if (stream->setup.frames) {
+            th_prefetch_lines(stream->setup.frames, 2);
+            th_prefetch(&stream->setup.frames->reader);
+        }
+        if (repair) {
+            th_prefetch(&repair->gaps);
+            th_prefetch(&repair->entries[stream->window.next % TH_REPLAY_WINDOW]);
+        }
     }
 }

@@ -1,22 +1,18 @@
-/* Fetches what a received packet will touch of its stream, while the burst is being opened. */
+/*
+ * A burst is forwarded in parts, and these fetch what the next two parts will touch. Each step
+ * follows the pointers in the lines that the one before has fetched.
+ */
 #pragma once
 
-#include "datapath/runtime/prefetch.h"
-#include "datapath/tables/stream.h"
+#include "datapath/ingress/ingress.h"
 
-#define TH_LEGS_PREFETCHED 16
+/*
+ * Chooses the part that starts at `first`, and returns its end. Fetches its frames, and its
+ * streams' keys, marks and legs.
+ */
+unsigned th_prefetch_part(const struct th_crypto *crypto, const struct th_arrival *arrivals,
+                          unsigned first, unsigned count);
 
-/* These are for an observed stream. The second fetches what the lines of the first point to. */
-void th_prefetch_observed(const struct th_stream *stream);
-void th_prefetch_observed_state(const struct th_stream *stream, uint64_t position);
-
-/* What accepting and forwarding a packet will touch, apart from the subscribers. */
-static inline void th_prefetch_stream(const struct th_stream *stream, uint64_t position)
-{
-    th_prefetch(&stream->window.seen[position % TH_REPLAY_WINDOW / 64]);
-    th_prefetch(stream->mark);
-    for (uint32_t i = 0; i < stream->leg_count && i < TH_LEGS_PREFETCHED; i++)
-        th_prefetch(&stream->legs[i]);
-    if (stream->observed)
-        th_prefetch_observed(stream);
-}
+/* Fetches the subscribers of a part, and what its observed streams keep. */
+void th_prefetch_subscribers(const struct th_crypto *crypto, const struct th_arrival *arrivals,
+                             unsigned count);

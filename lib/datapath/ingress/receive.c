@@ -2,8 +2,11 @@
 
 #include "datapath/egress/transmit.h"
 #include "datapath/ingress/open.h"
+#include "datapath/ingress/prefetch.h"
 #include "datapath/ingress/rtcp_in.h"
 #include "datapath/ingress/undeclared.h"
+
+#define FRAMES_AHEAD 40
 
 /*
  * A datagram that could belong to several peers is offered to each in turn, maybe on several
@@ -176,9 +179,11 @@ static inline void sort_frames(struct th_ingress *ingress, struct rte_mbuf **fra
     uint64_t datagrams = 0;
     uint64_t bytes = 0;
     unsigned kept = 0;
-    for (unsigned i = 0; i < count; i++)
+    for (unsigned i = 0; i < count && i < FRAMES_AHEAD; i++)
         th_prefetch(rte_pktmbuf_mtod(frames[i], void *));
     for (unsigned i = 0; i < count; i++) {
+        if (i + FRAMES_AHEAD < count)
+            th_prefetch(rte_pktmbuf_mtod(frames[i + FRAMES_AHEAD], void *));
         struct th_arrival *arrival = &burst->arrivals[kept];
         const uint8_t *start = rte_pktmbuf_mtod(frames[i], const uint8_t *);
         enum th_frame_kind kind = classify(local, frames[i], start, &arrival->datagram);
@@ -240,28 +245,53 @@ static inline void look_up(struct th_ingress *ingress, struct burst *burst)
     }
 }
 
-static __rte_always_inline void receive(struct th_ingress *ingress, struct rte_mbuf **frames,
-                                        unsigned count, bool from_port)
+static inline void forward_part(struct th_ingress *ingress, struct burst *burst,
+                                struct th_arrival *part, unsigned count, bool from_port)
+{
+    th_open_batch(ingress, part, count);
+    while (burst->rtcp_count)
+        th_rtcp_receive_prefetch(ingress, burst->rtcp_routes[--burst->rtcp_count], 1);
+    for (unsigned i = 0; (i = th_accept_run(ingress, part, i, count)) < count; i++) {
+        struct progress progress = untried;
+        if (!from_port)
+            memcpy(&progress, &part[i].frame->hash.usr, sizeof(progress));
+        offer(ingress, burst, &part[i], progress, part[i].plain);
+    }
+}
+
+/* While one part is sealed, the next two are on their way into the cache. */
+static inline void forward(struct th_ingress *ingress, struct burst *burst, bool from_port)
+{
+    struct th_arrival *arrivals = burst->arrivals;
+    unsigned start = 0;
+    unsigned end = th_prefetch_part(ingress->crypto, arrivals, start, burst->count);
+    unsigned next_end = th_prefetch_part(ingress->crypto, arrivals, end, burst->count);
+    th_prefetch_subscribers(ingress->crypto, arrivals, end);
+    for (unsigned plains = 0; start < end;) {
+        /* Only queued seals read the plain buffers. Using the same few keeps them in L1. */
+        if (ingress->egress->out_count == 0)
+            plains = 0;
+        for (unsigned i = start; i < end; i++)
+            arrivals[i].plain = ingress->plain[plains++];
+        forward_part(ingress, burst, arrivals + start, end - start, from_port);
+        start = end;
+        end = next_end;
+        th_prefetch_subscribers(ingress->crypto, arrivals + start, end - start);
+        next_end = th_prefetch_part(ingress->crypto, arrivals, end, burst->count);
+        th_transmit_advance(ingress->egress);
+    }
+    if (ingress->egress->out_count)
+        th_transmit_flush(ingress->egress);
+}
+
+static void receive(struct th_ingress *ingress, struct rte_mbuf **frames, unsigned count,
+                    bool from_port)
 {
     struct burst burst;
     sort_frames(ingress, frames, count, from_port, &burst);
     look_up(ingress, &burst);
-    th_open_burst(ingress, burst.arrivals, burst.count);
-    for (unsigned i = 0; i < burst.rtcp_count; i++)
-        th_rtcp_receive_prefetch(ingress, burst.rtcp_routes[i], 1);
-
-    for (unsigned i = 0; (i = th_accept_run(ingress, burst.arrivals, i, burst.count)) < burst.count;
-         i++) {
-        struct th_arrival *arrival = &burst.arrivals[i];
-        struct progress progress = untried;
-        if (!from_port)
-            memcpy(&progress, &arrival->frame->hash.usr, sizeof(progress));
-        offer(ingress, &burst, arrival, progress, ingress->plain[i]);
-    }
+    forward(ingress, &burst, from_port);
     flush_handovers(ingress, &burst);
-    /* Pending seals read the plain buffers, which the next burst overwrites. */
-    if (ingress->egress->out_count)
-        th_transmit_flush(ingress->egress);
 
     /* These frames have one segment and one reference each, so they can go straight to the pool. */
     unsigned done = 0;
@@ -272,20 +302,22 @@ static __rte_always_inline void receive(struct th_ingress *ingress, struct rte_m
     rte_mempool_put_bulk(ingress->port->pool, (void **)frames, done);
 }
 
-unsigned th_receive_from_port(struct th_ingress *ingress)
+unsigned th_receive(struct th_ingress *ingress, bool has_queue)
 {
+    /* What another worker has touched is slow to come, so it is asked for before the port's burst.
+     */
+    struct rte_mbuf *handed[TH_RX_BURST];
+    unsigned handed_count = rte_ring_sc_dequeue_burst(ingress->mailboxes[ingress->worker]->inbox,
+                                                      (void **)handed, TH_RX_BURST, NULL);
+    for (unsigned i = 0; i < handed_count; i++)
+        th_prefetch(handed[i]);
+
     struct rte_mbuf *frames[TH_RX_BURST];
-    unsigned count = ingress->port->rx(ingress->port, ingress->worker, frames, TH_RX_BURST);
+    unsigned count =
+        has_queue ? ingress->port->rx(ingress->port, ingress->worker, frames, TH_RX_BURST) : 0;
     if (count)
         receive(ingress, frames, count, true);
-    return count;
-}
-
-unsigned th_receive_from_workers(struct th_ingress *ingress, struct rte_ring *inbox)
-{
-    struct rte_mbuf *frames[TH_RX_BURST];
-    unsigned count = rte_ring_sc_dequeue_burst(inbox, (void **)frames, TH_RX_BURST, NULL);
-    if (count)
-        receive(ingress, frames, count, false);
-    return count;
+    if (handed_count)
+        receive(ingress, handed, handed_count, false);
+    return count + handed_count;
 }

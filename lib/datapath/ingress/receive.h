@@ -3,6 +3,6 @@
 
 #include "datapath/ingress/ingress.h"
 
-/* Each handles one burst, and returns its size. */
-unsigned th_receive_from_port(struct th_ingress *ingress);
-unsigned th_receive_from_workers(struct th_ingress *ingress, struct rte_ring *inbox);
+/* Takes a burst from the worker's queue and one from its inbox, and returns their frames' number.
+ */
+unsigned th_receive(struct th_ingress *ingress, bool has_queue);

@@ -1,6 +1,6 @@
 #include "datapath/repair/retransmit.h"
 
-#include "datapath/egress/compose.h"
+#include "datapath/egress/template.h"
 #include "datapath/egress/transmit.h"
 #include "rtp/rtx.h"
 
@@ -20,10 +20,9 @@ static void earn_credit(struct th_peer *peer, uint64_t now)
         (uint32_t)RTE_MIN(peer->nack_credit + by_time + by_share, (uint64_t)CREDIT_MAX);
 }
 
-/* A packet from the history, as the subscriber got it. */
+/* A packet from the history, as the subscriber got it, and for which the template is made. */
 struct retransmission {
     struct th_opened_packet packet;
-    struct th_header header;
     uint64_t index;
     struct th_copy copy;
 };
@@ -33,15 +32,16 @@ static bool recall(struct th_egress *egress, struct th_history *history, struct 
 {
     const struct th_numbering *numbering = th_leg_numbering(stream, leg);
     uint64_t position = 0;
-    egress->mapped.extmap = NULL;
     if (leg->hold || !numbering ||
         !th_numbering_recall(numbering, th_leg_skips(leg), seq, &position, &resent->index) ||
-        !th_history_find(history, stream, position, egress->runtime->now, &resent->packet) ||
-        !th_compose_start(egress, &resent->packet, leg, &resent->header))
+        !th_history_find(history, stream, position, egress->runtime->now, &resent->packet))
         return false;
     const struct th_copy *copy = th_history_copy(resent->packet.entry, leg->serial);
     resent->copy = copy ? *copy : (struct th_copy){0};
-    return copy ? !(copy->flags & TH_COPY_PACED) : !resent->header.stamp_at && !th_leg_merger(leg);
+    th_compose_forget(egress);
+    return !(resent->copy.flags & TH_COPY_PACED) &&
+           th_template_make(egress, &resent->packet, leg, resent->index, &resent->copy) &&
+           (copy || (!egress->template.stamp_at && !th_leg_merger(leg)));
 }
 
 /* The packet at `rtp` becomes an RTX packet, sealed in repair mode. Returns its length, or 0. */
@@ -70,9 +70,10 @@ static size_t rebuild(struct th_egress *egress, const struct th_leg *leg,
                       struct retransmission *resent, uint8_t *rtp)
 {
     struct th_peer *peer = leg->out->peer;
-    size_t header_len = resent->header.len;
+    const struct th_template *template = &egress->template;
+    size_t header_len = template->header_len;
     struct th_body body =
-        th_compose(rtp, &resent->header, &resent->packet, leg, resent->index, &resent->copy);
+        th_template_write(template, rtp, &resent->packet, resent->index, &resent->copy);
     int rtx_pt = -1;
     if (leg->extra && leg->extra->rtx_mark)
         rtx_pt = th_pt_lookup(&leg->extra->options->rtx.payload_types, th_rtp_pt(rtp));
@@ -83,12 +84,12 @@ static size_t rebuild(struct th_egress *egress, const struct th_leg *leg,
     if (rtx_pt >= 0 && !peer->is_double) {
         /* This RTX packet is sealed under its own index alone, so it can have a new stamp. */
         uint64_t now = egress->runtime->now;
-        if (resent->header.stamp_at)
-            th_store16(rtp + resent->header.stamp_at, th_next_stamp(peer, now));
+        if (template->stamp_at)
+            th_store16(rtp + template->stamp_at, th_next_stamp(peer->out, now));
         memmove(rtp + header_len, body.payload, body.len);
         size_t len = wrap(egress, leg, rtp, header_len + body.len, TH_RTX_PLAIN, (uint8_t)rtx_pt);
-        if (len && resent->header.stamp_at)
-            th_account_stamp(peer, len, now);
+        if (len && template->stamp_at)
+            th_account_stamp(peer->out, len, now);
         return len;
     }
     size_t len = th_compose_seal_now(egress, peer, rtp, header_len, body, resent->index);
@@ -114,10 +115,11 @@ void th_retransmit(struct th_egress *egress, struct th_history *history, struct 
             th_drop(egress->runtime, TH_DROP_NOT_IN_HISTORY);
             continue;
         }
-        if (peer->adaptation && !th_controller_may_repair(&peer->adaptation->controller,
-                                                          peer->out->path.len + resent.header.len +
-                                                              resent.packet.payload_len,
-                                                          egress->runtime->now)) {
+        if (peer->adaptation &&
+            !th_controller_may_repair(&peer->adaptation->controller,
+                                      peer->out->path.len + egress->template.header_len +
+                                          resent.packet.payload_len,
+                                      egress->runtime->now)) {
             th_drop(egress->runtime, TH_DROP_REPAIR_BUDGET);
             continue;
         }

@@ -1,9 +1,13 @@
-/* Asking for cache lines ahead of their use. In a full relay, misses cost more than the cipher. */
+/*
+ * Asking for cache lines ahead of their use. In a full relay, misses cost more than the cipher. A
+ * Zen 5 core ignores requests beyond about 48 in flight, so callers spread them over their work.
+ */
 #pragma once
 
 #include <stddef.h>
 #include <stdint.h>
 
+/* gcc deletes the calls of a function that does nothing but __builtin_prefetch. */
 static inline void th_prefetch(const void *address)
 {
     __asm__ volatile("prefetcht0 %a0" : : "p"(address));
@@ -16,10 +20,9 @@ static inline void th_prefetch_range(const void *start, const void *end)
         th_prefetch(at);
 }
 
-/* Into L2 only, which has many more requests in flight than L1. */
 static inline void th_prefetch_lines(const void *start, unsigned count)
 {
 #pragma GCC unroll 4
     for (size_t i = 0; i < count; i++)
-        __asm__ volatile("prefetcht1 %a0" : : "p"((const uint8_t *)start + 64 * i));
+        th_prefetch((const uint8_t *)start + 64 * i);
 }

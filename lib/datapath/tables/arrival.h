@@ -11,6 +11,7 @@ struct th_stream;
 struct th_arrival {
     struct rte_mbuf *frame; /* NULL once it has been passed on */
     const uint8_t *data;
+    uint8_t *plain;           /* the buffer that it is opened into */
     struct th_stream *stream; /* if it is RTP for one of this worker's, from its known address */
     struct th_datagram datagram;
     enum th_status status; /* of the batch's open; TH_NO_KEY if it was not in the batch */

@@ -90,6 +90,7 @@ bool th_numbering_skip(struct th_numbering *numbering, struct th_skips *skips, u
     if (position < skips->window.next)
         return false;
     th_replay_commit(&skips->window, position);
+    skips->any = true;
     numbering->shift--;
     return true;
 }

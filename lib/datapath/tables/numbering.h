@@ -42,6 +42,7 @@ struct th_numbering {
 
 /* The recent positions that the relay left out without leaving a gap. */
 struct th_skips {
+    bool any;                /* until there is one, the window has no bit to clear */
     struct th_replay window; /* its top is the highest position mapped or skipped */
 };
 
@@ -87,17 +88,21 @@ enum th_claim th_numbering_claim(struct th_numbering *numbering, struct th_skips
                                  uint64_t *index);
 
 /*
- * The usual case of that, for a subscription that never skips: the packet is in order, and within
- * the lease that the previous index took. If this returns false, nothing has changed.
+ * The usual case of that, which gives out `next`: the packet is in order, and within the lease that
+ * the previous index took. If this returns false, nothing has changed.
  */
-static inline bool th_numbering_claim_next(struct th_numbering *numbering, uint64_t position,
-                                           uint64_t *index)
+static inline bool th_numbering_claim_next(struct th_numbering *numbering, struct th_skips *skips,
+                                           uint64_t position)
 {
-    *index = numbering->next;
-    if (th_unlikely(position + numbering->shift != *index || *index % TH_LEASE == 0 ||
-                    numbering->state != TH_NUMBERING_RUNNING))
+    if (th_unlikely(position + numbering->shift != numbering->next ||
+                    numbering->next % TH_LEASE == 0 || numbering->state != TH_NUMBERING_RUNNING ||
+                    (skips && position != skips->window.next)))
         return false;
-    numbering->next = *index + 1;
+    numbering->next++;
+    if (skips && skips->any)
+        th_replay_advance(&skips->window, position + 1);
+    else if (skips)
+        skips->window.next++;
     return true;
 }
 

@@ -28,16 +28,11 @@ unsigned th_worker_turn(struct th_worker *worker, uint64_t now)
     uint64_t epoch = atomic_load_explicit(&worker->datapath->epoch, memory_order_acquire);
     atomic_store_explicit(&worker->epoch, epoch, memory_order_release);
 
-    unsigned work = 0;
     if (th_unlikely(now >= worker->runtime.wheel.tick * TH_MS))
         th_wheel_run(&worker->runtime.wheel, now);
-    if (th_likely(worker->has_queue)) {
-        work += th_receive_from_port(&worker->ingress);
-        if (th_unlikely(!rte_ring_empty(worker->mailbox.outbox)))
-            work += th_transmit_outbox(&worker->egress, worker->mailbox.outbox);
-    }
-    if (!rte_ring_empty(worker->mailbox.inbox))
-        work += th_receive_from_workers(&worker->ingress, worker->mailbox.inbox);
+    unsigned work = th_receive(&worker->ingress, worker->has_queue);
+    if (th_unlikely(!rte_ring_empty(worker->mailbox.outbox)) && worker->has_queue)
+        work += th_transmit_outbox(&worker->egress, worker->mailbox.outbox);
     /* Last, so that a change does not overtake the packets that had arrived before it. */
     if (th_unlikely(!rte_ring_empty(worker->commands))) {
         work += th_commands_run(worker);

@@ -191,8 +191,8 @@ static void set_extra(const struct th_stream *stream, struct th_leg *leg,
         selector->extra = *extra;
     leg->extra = selector ? &selector->extra : extra;
     if (extra)
-        leg->extra->fits_template = !selector && !extra->fec && !th_leg_mid(leg) &&
-                                    extra->options->payload_types.count == 0;
+        leg->extra->fits_template =
+            !extra->fec && !th_leg_mid(leg) && extra->options->payload_types.count == 0;
 }
 
 static void set_numbering(const struct th_leg_edit *edit, struct th_leg *leg)

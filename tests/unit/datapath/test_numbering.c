@@ -29,7 +29,8 @@ static void begin(uint64_t mark_value)
 static uint64_t claim(struct th_skips *skips, uint64_t position)
 {
     uint64_t index = 0;
-    if (!skips && th_numbering_claim_next(&numbering, position, &index))
+    index = numbering.next;
+    if (th_numbering_claim_next(&numbering, skips, position))
         return index;
     return th_numbering_claim(&numbering, skips, &usage, position, (uint16_t)position, &index) ==
                    TH_CLAIM_OK
