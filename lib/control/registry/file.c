@@ -162,6 +162,8 @@ static int apply_plan(struct th_registry *registry, struct th_plan *plan, const 
     int result = note_configured_keys(registry->config.state, plan, error);
     if (result)
         return result;
+    /* Once workers run, no core is idle. */
+    th_tables_expect(registry->tables, registry->file_applied ? 0 : plan->count);
     result = drop_peers(registry, rooms, error);
     if (!result)
         result = remove_incompatible_peers(registry, plan, error);
@@ -169,6 +171,7 @@ static int apply_plan(struct th_registry *registry, struct th_plan *plan, const 
         result = set_rooms(registry, rooms, error);
     if (!result)
         result = put_peers(registry, plan, error);
+    th_tables_expect(registry->tables, 0);
     th_prune_rooms(registry);
     if (result)
         th_log_error("the file may have been applied in part; the next reload does the rest");

@@ -169,7 +169,12 @@ static int restore(struct th_registry *registry, struct th_error *error)
     struct th_entry **entries = th_state_entries(registry->config.state);
     if (!entries)
         return th_fail_no_memory(error);
+    size_t count = 0;
+    while (entries[count])
+        count++;
+    th_tables_expect(registry->tables, count);
     int result = restore_entries(registry, entries, error);
+    th_tables_expect(registry->tables, 0);
     free(entries);
     if (result)
         return result;

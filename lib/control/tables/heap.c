@@ -111,10 +111,31 @@ static struct th_heap_block *best_fit(const struct th_heap *heap, size_t lines)
     return NULL;
 }
 
+void th_heap_expect(struct th_heap *heap, size_t size)
+{
+    struct th_prefault *reserve = &heap->reserve;
+    th_prefault_stop(reserve);
+    if (heap->reserve_taken < reserve->size)
+        th_area_free(reserve->start + heap->reserve_taken, reserve->size - heap->reserve_taken);
+    reserve->size = heap->reserve_taken = 0;
+    size -= size % TH_HUGE_PAGE;
+    void *start = size && !__asan_init ? th_area_new(size) : NULL;
+    if (start)
+        th_prefault_start(reserve, start, size);
+}
+
+static void *map_area(struct th_heap *heap, size_t size)
+{
+    if (size != TH_HUGE_PAGE || heap->reserve_taken == heap->reserve.size)
+        return th_area_new(size);
+    heap->reserve_taken += size;
+    return heap->reserve.start + heap->reserve_taken - size;
+}
+
 /* Returns its first block, which is not marked yet. */
 static void *add_area(struct th_heap *heap, size_t lines)
 {
-    struct th_heap_area *area = th_area_new(lines * LINE);
+    struct th_heap_area *area = map_area(heap, lines * LINE);
     if (!area)
         return NULL;
     area->size = lines * LINE;
@@ -190,6 +211,7 @@ void th_heap_free(struct th_heap *heap, void *object)
 
 void th_heap_destroy(struct th_heap *heap)
 {
+    th_heap_expect(heap, 0);
     while (!LIST_EMPTY(&heap->areas))
         remove_area(heap, LIST_FIRST(&heap->areas));
     *heap = (struct th_heap){0};

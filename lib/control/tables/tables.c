@@ -20,6 +20,13 @@ struct th_tables *th_tables_new(struct th_datapath *datapath)
     return tables;
 }
 
+void th_tables_expect(struct th_tables *tables, size_t peers)
+{
+    /* A peer in a room of ten takes about this much. */
+    const size_t peer_size = 5 << 10;
+    th_heap_expect(&tables->heap, peers * peer_size);
+}
+
 void th_tables_free(struct th_tables *tables)
 {
     if (!tables)
