@@ -125,7 +125,10 @@ struct th_crypto {
     unsigned (*gcm_fan_out)(struct th_crypto *, const struct th_gcm_fanout *, unsigned count);
     void (*lane_expand)(struct th_crypto *, struct th_lane_key *, const struct th_gcm_key *,
                         size_t key_len);
-    /* A fan-out with no more text and no fewer copies than this reads only the lane keys. */
+    /*
+     * A fan-out with no more text and no fewer copies than this reads only the lane keys. Any other
+     * reads only the full keys.
+     */
     uint32_t lane_max_len;
     uint32_t lane_min_copies; /* UINT32_MAX if the driver has no lanes */
 
