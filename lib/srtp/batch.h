@@ -125,8 +125,8 @@ static inline void th_batch_add_open(struct th_batch *batch, const struct th_lay
         return;
     }
     /* Most headers fit one fixed-size move. What it takes of the payload is overwritten. */
-    if (th_likely(header_len <= 32 && len >= 32))
-        memmove(plain, packet, 32);
+    if (th_likely(plain != packet && header_len <= 32 && len >= 32))
+        memcpy(plain, packet, 32);
     else
         memmove(plain, packet, header_len);
     *status = TH_OK;

@@ -46,6 +46,6 @@ bool th_elements_crypt(struct th_crypto *crypto, const struct th_layer *layer, u
         return true;
 
     struct th_ctr_once_job job;
-    th_elements_job(&job, layer, rtp, span, mask, th_rtp_ssrc(rtp), index);
+    th_elements_job(&job, layer, layer->key_len, rtp, span, mask, th_rtp_ssrc(rtp), index);
     return crypto->ctr_once(crypto, &job, 1) == 0;
 }

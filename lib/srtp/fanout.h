@@ -89,7 +89,7 @@ th_fanout_describe(struct th_fanout_batch *batch, unsigned nth, struct th_fanout
         return;
     }
     unsigned job = batch->element_count++;
-    th_elements_job(&batch->elements[job], keys.layer, packet, plan->elements,
+    th_elements_job(&batch->elements[job], keys.layer, plan->key_len, packet, plan->elements,
                     memcpy(batch->masks[job], plan->mask, sizeof(plan->mask)), ssrc, index);
 }
 

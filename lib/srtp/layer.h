@@ -51,11 +51,11 @@ struct th_layer {
     uint8_t rtcp_auth_key[TH_SHA1_LEN]; /* here it fills the space before the aligned key */
     union th_session_key rtp;
     /* These are expanded for each packet that needs them, which halves the size of a peer. */
-    uint8_t rtcp_key[32];
-    uint8_t rtcp_salt[16];
     uint8_t element_key[32];
     uint8_t element_salt[16];
     struct th_id_set encrypted_ids;
+    uint8_t rtcp_key[32];
+    uint8_t rtcp_salt[16];
 };
 
 /* What decides how a layer seals, apart from its keys and its ids. 0 is AES-128-GCM alone. */

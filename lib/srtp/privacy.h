@@ -49,15 +49,15 @@ bool th_elements_mask(const struct th_id_set *ids, const uint8_t *rtp, size_t he
 
 /* The job that encrypts or decrypts the span of this header in place. */
 static inline void th_elements_job(struct th_ctr_once_job *job, const struct th_layer *layer,
-                                   uint8_t *rtp, struct th_element_span span, const uint8_t *mask,
-                                   uint32_t ssrc, uint64_t index)
+                                   uint8_t key_len, uint8_t *rtp, struct th_element_span span,
+                                   const uint8_t *mask, uint32_t ssrc, uint64_t index)
 {
     job->key = layer->element_key;
     job->mask = mask;
     job->data = rtp + span.offset;
     th_counter_iv(job->iv, layer->element_salt, ssrc, index);
     job->len = span.len;
-    job->key_len = layer->key_len;
+    job->key_len = key_len;
 }
 
 /* Whether th_elements_crypt() can process this header. */

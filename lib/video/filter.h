@@ -15,6 +15,15 @@ static inline bool th_decode_target_needs(struct th_decode_target target,
     return info->temporal <= target.temporal && (info->needed_by >> target.spatial & 1);
 }
 
+/* Whether the packet passes, and leaves the filter as it is. */
+static inline bool th_layer_filter_is_idle(const struct th_layer_filter *filter,
+                                           const struct th_frame_info *info)
+{
+    return !info->known || (filter->current.spatial == filter->wanted.spatial &&
+                            filter->current.temporal == filter->wanted.temporal &&
+                            !filter->abandoned && th_decode_target_needs(filter->current, info));
+}
+
 /* The part of th_layer_filter_passes for a known packet that may change the filter. */
 bool th_layer_filter_review(struct th_layer_filter *filter, const struct th_frame_info *info,
                             bool in_order, bool starts_picture);
@@ -31,9 +40,7 @@ static inline bool th_layer_filter_passes(struct th_layer_filter *filter,
                                           const struct th_frame_info *info, bool in_order,
                                           bool starts_picture)
 {
-    bool at_rest = filter->current.spatial == filter->wanted.spatial &&
-                   filter->current.temporal == filter->wanted.temporal && !filter->abandoned;
-    return !info->known || (at_rest && th_decode_target_needs(filter->current, info)) ||
+    return th_layer_filter_is_idle(filter, info) ||
            th_layer_filter_review(filter, info, in_order, starts_picture);
 }
 

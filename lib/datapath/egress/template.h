@@ -7,14 +7,6 @@
 
 #include "datapath/egress/compose.h"
 
-/* Whether the leg's selector changes more of this copy than its SEQ. */
-static inline bool th_copy_is_rewritten(const struct th_leg *leg, const struct th_copy *copy)
-{
-    static const struct th_rewrite none;
-    return th_leg_selector(leg) &&
-           (th_leg_merger(leg) || copy->flags || memcmp(&copy->rewrite, &none, sizeof(none)) != 0);
-}
-
 /* Fills in egress->template, for this leg alone. False if the packet would pass the MTU. */
 static __rte_always_inline bool th_template_make(struct th_egress *egress,
                                                  struct th_opened_packet *packet,
@@ -27,7 +19,7 @@ static __rte_always_inline bool th_template_make(struct th_egress *egress,
     if (th_unlikely(!th_compose_start(egress, packet, leg, &header)))
         return false;
     th_compose_header(template->header, &header, leg, index);
-    bool rewritten = th_unlikely(th_copy_is_rewritten(leg, copy));
+    bool rewritten = th_unlikely(copy->flags != 0);
     if (rewritten)
         th_compose_rewrite(template->header, header.len, packet, leg, copy);
     template->header_len = (uint16_t)header.len;

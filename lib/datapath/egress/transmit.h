@@ -40,8 +40,8 @@ static inline void th_transmit_prefetch(const struct rte_mbuf *frame)
 }
 
 /* Makes a frame of an mbuf that has `len` bytes at th_transmit_payload. */
-static inline void th_transmit_address(struct rte_mbuf *frame, const struct th_path *path,
-                                       size_t len)
+static __rte_always_inline void th_transmit_address(struct rte_mbuf *frame,
+                                                    const struct th_path *path, size_t len)
 {
     size_t header_len = path->len;
     size_t l2_len = path->l2_len;
@@ -80,8 +80,8 @@ static inline void th_transmit_advance(struct th_egress *egress)
 
 /* Makes a frame to the outbound's peer of the spare buffer in this place, which the caller takes.
  */
-static inline void th_transmit_fill(const struct th_egress *egress, unsigned place,
-                                    struct th_outbound *out, size_t len)
+static __rte_always_inline void th_transmit_fill(const struct th_egress *egress, unsigned place,
+                                                 struct th_outbound *out, size_t len)
 {
     if (place >= TH_SPARES_AHEAD)
         th_transmit_prefetch(egress->spares[place - TH_SPARES_AHEAD]);

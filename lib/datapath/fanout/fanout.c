@@ -37,7 +37,8 @@ static __rte_always_inline void serve_leg(struct th_egress *egress, struct th_op
     struct th_outbound *out = leg->out;
     struct th_selector *selector = th_leg_selector(leg);
     struct th_numbering *numbering = th_leg_numbering(packet->stream, leg);
-    if (selector && (!numbering || th_selector_skips(runtime, packet, leg, numbering))) {
+    bool selects = selector && !th_selector_is_idle(selector, packet->stream);
+    if (selects && (!numbering || th_selector_skips(runtime, packet, leg, numbering))) {
         unsent->skipped++;
         return;
     }
@@ -55,7 +56,7 @@ static __rte_always_inline void serve_leg(struct th_egress *egress, struct th_op
     }
 
     struct th_copy copy = {.serial = leg->serial};
-    if (selector)
+    if (selects)
         th_selector_rewrite(packet, leg, runtime->now, &copy);
     if (out->adaptation && th_pacer_holds(egress, packet, out, index)) {
         copy.flags |= TH_COPY_PACED;
@@ -65,7 +66,7 @@ static __rte_always_inline void serve_leg(struct th_egress *egress, struct th_op
         if (th_unlikely(outcome != TH_ACCEPTED))
             th_drop(runtime, outcome);
     }
-    if (packet->entry && (selector || copy.flags || egress->template.stamp_at))
+    if (packet->entry && (egress->template.stamp_at || copy.flags))
         packet->entry->copies[packet->entry->copy_count++] = copy;
 }
 
@@ -89,7 +90,7 @@ static unsigned serve_alike(struct th_egress *egress, const struct th_opened_pac
         struct th_outbound *out = leg->out;
         uint64_t index = leg->numbering.next;
         if (th_unlikely(leg->hold || leg->extra || out->adaptation ||
-                        !th_template_serves(template, out, th_leg_look(packet, leg, index, NULL)) ||
+                        !th_template_serves(template, out, th_leg_look(packet, leg, index, 0)) ||
                         len > out->path.max_payload ||
                         !th_numbering_claim_next(&leg->numbering, NULL, position)))
             break;
@@ -116,11 +117,13 @@ void th_fan_out(struct th_egress *egress, struct th_opened_packet *packet)
     uint32_t open = stream->open_legs;
     struct unsent unsent = {0};
     th_compose_forget(egress);
-    bool lanes = th_fills_lanes(egress->crypto, stream);
+    bool lanes = th_fills_lanes(egress->crypto, stream, packet->payload_len);
     for (uint32_t i = 0; open && i < count;) {
         struct th_leg *leg = &stream->legs[i++];
         if (i + TH_LEGS_AHEAD <= count)
             th_prefetch_subscriber(leg + TH_LEGS_AHEAD, lanes);
+        if (i > TH_LEGS_AHEAD / 2 && i + TH_LEGS_AHEAD / 2 <= count)
+            th_prefetch_subscriber_state(leg + TH_LEGS_AHEAD / 2);
         if (th_unlikely(leg->hold))
             continue;
         serve_leg(egress, packet, leg, &unsent);

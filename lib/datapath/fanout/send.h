@@ -17,11 +17,10 @@ static inline enum th_traffic th_traffic_of(const struct th_opened_packet *packe
  * the same encrypted ids. A leg whose settings or selector change its header has no look.
  */
 static inline uint32_t th_leg_look(const struct th_opened_packet *packet, const struct th_leg *leg,
-                                   uint64_t index, const struct th_copy *copy)
+                                   uint64_t index, uint8_t copy_flags)
 {
-    if (th_unlikely(
-            leg->marker != TH_MARKER_KEEP ||
-            (leg->extra && (!leg->extra->fits_template || th_copy_is_rewritten(leg, copy)))))
+    if (th_unlikely(leg->marker != TH_MARKER_KEEP || copy_flags ||
+                    (leg->extra && !leg->extra->fits_template)))
         return 0;
     bool keeps_seq = (uint16_t)index == (uint16_t)packet->original;
     return (uint32_t)(leg->out->form << 8 | leg->out->flags) | (1U + keeps_seq) << 16;
@@ -66,7 +65,7 @@ static __rte_always_inline void th_send_describe(struct th_egress *egress,
     uint8_t *rtp = th_transmit_payload(frame);
     th_template_write_header(&egress->template, rtp, index, stamp);
     if (egress->fanout.count + nth < TH_KEYS_AHEAD &&
-        !th_fills_lanes(egress->crypto, packet->stream))
+        !th_fills_lanes(egress->crypto, packet->stream, packet->payload_len))
         th_prefetch_key(egress->crypto, &out->layer->rtp.gcm, packet->payload_len);
     th_fanout_describe(&egress->fanout, nth,
                        (struct th_fanout_keys){out->layer, &out->lane_key, out->salt}, rtp,
@@ -88,20 +87,20 @@ static __rte_always_inline enum th_drop th_send_copy(struct th_egress *egress,
 {
     const struct th_template *template = &egress->template;
     struct th_outbound *out = leg->out;
-    uint32_t look = th_leg_look(packet, leg, index, copy);
+    uint32_t look = th_leg_look(packet, leg, index, copy->flags);
     if (!th_template_serves(template, out, look)) {
         if (th_unlikely(!th_template_make(egress, packet, leg, index, copy)))
             return TH_DROP_TOO_BIG;
         th_template_share(egress, packet, leg, look);
     }
-    if (template->stamp_at)
-        copy->stamp = th_next_stamp(out, egress->runtime->now);
+    uint16_t stamp = template->stamp_at ? th_next_stamp(out, egress->runtime->now) : 0;
+    copy->stamp = stamp;
     struct rte_mbuf *frame = th_transmit_buffer(egress);
     size_t len = template->sealed_len;
     if (th_unlikely(!frame || len > out->path.max_payload))
         return th_send_apart(egress, packet, leg, index, copy);
 
-    th_send_describe(egress, packet, out, 0, frame, index, copy->stamp);
+    th_send_describe(egress, packet, out, 0, frame, index, stamp);
     th_fanout_add(&egress->fanout, 1);
     if (template->stamp_at)
         th_account_stamp(out, len, egress->runtime->now);

@@ -70,6 +70,10 @@ void th_selector_rewrite(const struct th_opened_packet *packet, const struct th_
     if (splices(packet, leg) && (!th_splice_next(&selector->splice, &ids, now, &copy->rewrite) ||
                                  info.spatial > selector->filter.current.spatial))
         copy->flags |= TH_COPY_EMPTY;
+    const struct th_rewrite *rewrite = &copy->rewrite;
+    if (selector->merged || rewrite->timestamp || rewrite->picture_id || rewrite->frame_number ||
+        rewrite->tl0_index)
+        copy->flags |= TH_COPY_SPLICED;
     selector->packets++;
     selector->octets += copy->flags & TH_COPY_EMPTY ? 0 : packet->payload_len;
 }

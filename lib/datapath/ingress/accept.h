@@ -16,7 +16,7 @@ static inline void th_commit_position(struct th_stream *stream, uint64_t positio
 }
 
 /* Checks the header extensions, and under double takes the OHB off the payload. */
-static inline enum th_drop th_check_media(struct th_opened_packet *packet)
+static __rte_always_inline enum th_drop th_check_media(struct th_opened_packet *packet)
 {
     if (th_unlikely(!th_elements_valid(packet->plain, packet->header_len)))
         return TH_DROP_BAD_EXTENSION;

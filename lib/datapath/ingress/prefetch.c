@@ -26,6 +26,8 @@ unsigned th_prefetch_part(const struct th_crypto *crypto, const struct th_arriva
         th_prefetch_key(crypto, &peer->rx.rtp.gcm, len);
         th_prefetch(&stream->window.seen[stream->window.next % TH_REPLAY_WINDOW / 64]);
         th_prefetch(stream->mark);
+        if (peer->rx.encrypts_elements)
+            th_prefetch_lines(peer->rx.element_key, 2);
         th_prefetch_lines(stream->legs, first_legs(stream));
         if (stream->observed) {
             th_prefetch(&stream->setup);
@@ -45,7 +47,7 @@ void th_prefetch_subscribers(const struct th_crypto *crypto, const struct th_arr
             continue;
         for (const struct th_leg *leg = stream->legs, *last = leg + first_legs(stream); leg < last;
              leg++)
-            th_prefetch_subscriber(leg, th_fills_lanes(crypto, stream));
+            th_prefetch_subscriber(leg, th_fills_lanes(crypto, stream, arrivals[i].datagram.len));
         if (!stream->observed)
             continue;
         const struct th_repair *repair = stream->setup.repair;
@@ -62,5 +64,16 @@ void th_prefetch_subscribers(const struct th_crypto *crypto, const struct th_arr
             th_prefetch(&repair->gaps);
             th_prefetch(&repair->entries[stream->window.next % TH_REPLAY_WINDOW]);
         }
+    }
+}
+
+void th_prefetch_subscriber_states(const struct th_arrival *arrivals, unsigned count)
+{
+    for (unsigned i = 0; i < count; i++) {
+        const struct th_stream *stream = arrivals[i].stream;
+        if (!stream || !th_has_stateful_subscribers(stream))
+            continue;
+        for (unsigned j = 0; j < first_legs(stream); j++)
+            th_prefetch_subscriber_state(&stream->legs[j]);
     }
 }

@@ -16,3 +16,6 @@ unsigned th_prefetch_part(const struct th_crypto *crypto, const struct th_arriva
 /* Fetches the subscribers of a part, and what its observed streams keep. */
 void th_prefetch_subscribers(const struct th_crypto *crypto, const struct th_arrival *arrivals,
                              unsigned count);
+
+/* For the part that is about to be opened. */
+void th_prefetch_subscriber_states(const struct th_arrival *arrivals, unsigned count);

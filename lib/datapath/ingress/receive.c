@@ -248,6 +248,7 @@ static inline void look_up(struct th_ingress *ingress, struct burst *burst)
 static inline void forward_part(struct th_ingress *ingress, struct burst *burst,
                                 struct th_arrival *part, unsigned count, bool from_port)
 {
+    th_prefetch_subscriber_states(part, count);
     th_open_batch(ingress, part, count);
     while (burst->rtcp_count)
         th_rtcp_receive_prefetch(ingress, burst->rtcp_routes[--burst->rtcp_count], 1);

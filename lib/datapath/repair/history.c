@@ -1,19 +1,13 @@
 #include "datapath/repair/history.h"
 
-#include <emmintrin.h>
+#include "datapath/runtime/prefetch.h"
+
+/* The log is in no cache, so the room for the next full packet of video is fetched in advance. */
+#define ENTRY_LINES 24
 
 static size_t whole_lines(size_t len)
 {
     return (len + 63) & ~(size_t)63;
-}
-
-/* Few entries are ever read, so their whole lines bypass the cache, where they would evict keys. */
-static void copy_past_cache(uint8_t *to, const uint8_t *from, size_t len)
-{
-    size_t whole = len & ~(size_t)63;
-    for (size_t at = 0; at < whole; at += sizeof(__m128i))
-        _mm_stream_si128((__m128i *)(to + at), _mm_loadu_si128((const __m128i *)(from + at)));
-    memcpy(to + whole, from + whole, len - whole);
 }
 
 void th_history_open(struct th_history *history, struct th_opened_packet *packet, uint64_t now)
@@ -48,7 +42,7 @@ void th_history_open(struct th_history *history, struct th_opened_packet *packet
     };
     if (packet->ids)
         entry->ids = *packet->ids;
-    copy_past_cache(data, packet->plain, plain_len);
+    memcpy(data, packet->plain, plain_len);
     data += plain_len + TH_OHB_MAX;
     if (packet->ekt_len)
         memcpy(data, packet->ekt, packet->ekt_len);
@@ -62,6 +56,7 @@ void th_history_close(struct th_history *history, const struct th_history_entry 
 {
     const uint8_t *end = (const uint8_t *)(entry->copies + entry->copy_count);
     history->head += whole_lines((size_t)(end - (const uint8_t *)entry));
+    th_prefetch_lines(history->log + history->head % history->size, ENTRY_LINES);
 }
 
 bool th_history_find(struct th_history *history, struct th_stream *stream, uint64_t position,

@@ -34,9 +34,10 @@ struct th_opened_packet {
 };
 
 enum th_copy_flags {
-    TH_COPY_PACED = 1 << 0,  /* it waits in the pacer, and has no stamp yet */
-    TH_COPY_MARKER = 1 << 1, /* it ends its picture, whose higher layers are left out */
-    TH_COPY_EMPTY = 1 << 2,  /* it is padding, which only fills the SEQ that was left for it */
+    TH_COPY_PACED = 1 << 0,   /* it waits in the pacer, and has no stamp yet */
+    TH_COPY_MARKER = 1 << 1,  /* it ends its picture, whose higher layers are left out */
+    TH_COPY_EMPTY = 1 << 2,   /* it is padding, which only fills the SEQ that was left for it */
+    TH_COPY_SPLICED = 1 << 3, /* it is of a merged group, or its `rewrite` changes something */
 };
 
 /*

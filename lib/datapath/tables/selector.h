@@ -16,7 +16,7 @@ struct th_selector {
     bool started;  /* a packet has been sent */
     bool switched; /* a leg has opened, and has sent none yet */
     bool merged;
-    uint32_t packets; /* for sender reports */
+    uint32_t packets; /* for the sender reports of a merged group */
     uint32_t octets;
 
     struct th_skips skips;
