@@ -17,13 +17,11 @@ unsigned th_prefetch_part(const struct th_crypto *crypto, const struct th_arriva
     unsigned i = first;
     for (unsigned work = 0; i < count && work < PART_JOBS; i++) {
         const struct th_stream *stream = arrivals[i].stream;
-        size_t len = arrivals[i].datagram.len;
-        th_prefetch_range(arrivals[i].data + TH_RTP_FIXED_LEN, arrivals[i].data + len);
         if (th_unlikely(!stream))
             continue;
         const struct th_peer *peer = stream->peer;
         work += stream->open_legs + 1;
-        th_prefetch_key(crypto, &peer->rx.rtp.gcm, len);
+        th_prefetch_key(crypto, &peer->rx.rtp.gcm, arrivals[i].datagram.len);
         th_prefetch(&stream->window.seen[stream->window.next % TH_REPLAY_WINDOW / 64]);
         th_prefetch(stream->mark);
         if (peer->rx.encrypts_elements)
@@ -35,6 +33,9 @@ unsigned th_prefetch_part(const struct th_crypto *crypto, const struct th_arriva
             th_prefetch(&peer->extmap);
         }
     }
+    /* The frames come from memory and hold their requests longest, so they go last. */
+    for (const struct th_arrival *arrival = arrivals + first; arrival < arrivals + i; arrival++)
+        th_prefetch_range(arrival->data + 32, arrival->data + arrival->datagram.len);
     return i;
 }
 
