@@ -34,9 +34,9 @@ static inline uint8_t *th_transmit_payload(const struct rte_mbuf *frame)
 
 static inline void th_transmit_prefetch(const struct rte_mbuf *frame)
 {
-    th_prefetch(frame);
-    th_prefetch(&frame->tx_offload);
-    th_prefetch(th_transmit_payload(frame));
+    th_prefetch_to_write(frame);
+    th_prefetch_to_write(&frame->tx_offload);
+    th_prefetch_to_write(th_transmit_payload(frame));
 }
 
 /* Makes a frame of an mbuf that has `len` bytes at th_transmit_payload. */

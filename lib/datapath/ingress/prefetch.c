@@ -5,6 +5,10 @@
 
 /* A part has about this many opens and seals, which take longer than a miss to memory. */
 #define PART_JOBS 16
+/* With many more bytes than this on their way from memory, further prefetches are lost. */
+#define PART_BYTES 2000
+/* What th_prefetch_part fetches of a datagram, which is all of an audio packet. */
+#define HEAD_LEN 256
 
 static inline unsigned first_legs(const struct th_stream *stream)
 {
@@ -15,12 +19,13 @@ unsigned th_prefetch_part(const struct th_crypto *crypto, const struct th_arriva
                           unsigned first, unsigned count)
 {
     unsigned i = first;
-    for (unsigned work = 0; i < count && work < PART_JOBS; i++) {
+    for (unsigned jobs = 0, bytes = 0; i < count && jobs < PART_JOBS && bytes < PART_BYTES; i++) {
         const struct th_stream *stream = arrivals[i].stream;
         if (th_unlikely(!stream))
             continue;
         const struct th_peer *peer = stream->peer;
-        work += stream->open_legs + 1;
+        jobs += stream->open_legs + 1;
+        bytes += arrivals[i].datagram.len;
         th_prefetch_key(crypto, &peer->rx.rtp.gcm, arrivals[i].datagram.len);
         th_prefetch(&stream->window.seen[stream->window.next % TH_REPLAY_WINDOW / 64]);
         th_prefetch(stream->mark);
@@ -34,9 +39,20 @@ unsigned th_prefetch_part(const struct th_crypto *crypto, const struct th_arriva
         }
     }
     /* The frames come from memory and hold their requests longest, so they go last. */
-    for (const struct th_arrival *arrival = arrivals + first; arrival < arrivals + i; arrival++)
-        th_prefetch_range(arrival->data + 32, arrival->data + arrival->datagram.len);
+    for (const struct th_arrival *arrival = arrivals + first; arrival < arrivals + i; arrival++) {
+        if (arrival->stream || th_is_rtcp(arrival->data))
+            th_prefetch_range(arrival->data + 32,
+                              arrival->data + RTE_MIN(arrival->datagram.len, HEAD_LEN));
+    }
     return i;
+}
+
+void th_prefetch_tails(const struct th_arrival *arrivals, unsigned count)
+{
+    for (const struct th_arrival *arrival = arrivals; arrival < arrivals + count; arrival++) {
+        if (arrival->datagram.len > HEAD_LEN && arrival->stream)
+            th_prefetch_range(arrival->data + HEAD_LEN, arrival->data + arrival->datagram.len);
+    }
 }
 
 void th_prefetch_subscribers(const struct th_crypto *crypto, const struct th_arrival *arrivals,

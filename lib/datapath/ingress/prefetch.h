@@ -7,11 +7,14 @@
 #include "datapath/ingress/ingress.h"
 
 /*
- * Chooses the part that starts at `first`, and returns its end. Fetches its frames, and its
- * streams' keys, marks and legs.
+ * Chooses the part that starts at `first`, and returns its end. Fetches its streams' keys, marks
+ * and legs, and the start of each frame. Frames for other workers are left where they are.
  */
 unsigned th_prefetch_part(const struct th_crypto *crypto, const struct th_arrival *arrivals,
                           unsigned first, unsigned count);
+
+/* Fetches the rest of those frames. */
+void th_prefetch_tails(const struct th_arrival *arrivals, unsigned count);
 
 /* Fetches the subscribers of a part, and what its observed streams keep. */
 void th_prefetch_subscribers(const struct th_crypto *crypto, const struct th_arrival *arrivals,

@@ -267,6 +267,7 @@ static inline void forward(struct th_ingress *ingress, struct burst *burst, bool
     unsigned start = 0;
     unsigned end = th_prefetch_part(ingress->crypto, arrivals, start, burst->count);
     unsigned next_end = th_prefetch_part(ingress->crypto, arrivals, end, burst->count);
+    th_prefetch_tails(arrivals, next_end);
     th_prefetch_subscribers(ingress->crypto, arrivals, end);
     for (unsigned plains = 0; start < end;) {
         /* Only queued seals read the plain buffers. Using the same few keeps them in L1. */
@@ -280,6 +281,7 @@ static inline void forward(struct th_ingress *ingress, struct burst *burst, bool
         th_prefetch_subscribers(ingress->crypto, arrivals + start, end - start);
         next_end = th_prefetch_part(ingress->crypto, arrivals, end, burst->count);
         th_transmit_advance(ingress->egress);
+        th_prefetch_tails(arrivals + end, next_end - end);
     }
     if (ingress->egress->out_count)
         th_transmit_flush(ingress->egress);
@@ -311,7 +313,7 @@ unsigned th_receive(struct th_ingress *ingress, bool has_queue)
     unsigned handed_count = rte_ring_sc_dequeue_burst(ingress->mailboxes[ingress->worker]->inbox,
                                                       (void **)handed, TH_RX_BURST, NULL);
     for (unsigned i = 0; i < handed_count; i++)
-        th_prefetch(handed[i]);
+        th_prefetch_to_write(handed[i]);
 
     struct rte_mbuf *frames[TH_RX_BURST];
     unsigned count =

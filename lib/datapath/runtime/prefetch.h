@@ -13,6 +13,12 @@ static inline void th_prefetch(const void *address)
     __asm__ volatile("prefetcht0 %a0" : : "p"(address));
 }
 
+/* This also takes the line from other cores, which a store would have to wait for. */
+static inline void th_prefetch_to_write(const void *address)
+{
+    __asm__ volatile("prefetchw %a0" : : "p"(address));
+}
+
 static inline void th_prefetch_range(const void *start, const void *end)
 {
     for (const char *at = (const char *)start - (uintptr_t)start % 64; at < (const char *)end;
