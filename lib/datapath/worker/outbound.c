@@ -25,7 +25,7 @@ static void mend_legs(const struct th_peer *publisher)
 void th_outbound_add(struct th_egress *egress, const struct th_update *update)
 {
     /* Pending seals point to keys in their old places. */
-    if (update->moved && egress->out_count)
+    if (update->moved_count && egress->out_count)
         th_transmit_flush(egress);
     struct th_outbound *first = update->out - update->moved_count;
     for (unsigned i = 0; i < update->moved_count; i++)
