@@ -57,7 +57,7 @@ struct th_gcm_copy {
     uint8_t iv[16];                     /* the first 12 bytes count */
 };
 
-/* A driver prefetches the full key of the copy this far ahead. The first are left to the caller. */
+/* A driver may prefetch the full key this many copies ahead. The first are left to the caller. */
 #define TH_KEYS_AHEAD 4
 
 /* One plaintext, to be sealed under many keys of one length. It overlaps no copy's packet. */

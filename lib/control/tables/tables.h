@@ -16,9 +16,9 @@ struct th_room;
 struct th_tables;
 
 struct th_tables *th_tables_new(struct th_datapath *datapath);
-/* Every room must be gone. */
 /* Makes putting that many new peers faster. Call it again with 0 when they have been put. */
 void th_tables_expect(struct th_tables *tables, size_t peers);
+/* Every room must be gone. */
 void th_tables_free(struct th_tables *tables);
 
 /* The room goes to the worker that has the fewest peers now. Returns NULL if there is no memory. */

@@ -104,8 +104,7 @@ static __rte_always_inline enum th_drop th_send_copy(struct th_egress *egress,
     th_fanout_add(&egress->fanout, 1);
     if (template->stamp_at)
         th_account_stamp(out, len, egress->runtime->now);
-    if (out->adaptation)
-        th_account(out, th_traffic_of(packet), len, egress->runtime->now);
+    th_account(out, th_traffic_of(packet), len, egress->runtime->now);
     th_transmit_take(egress, out, len);
     th_transmit_queue(egress, frame, len);
     return TH_ACCEPTED;

@@ -6,6 +6,7 @@
 #include "datapath/ingress/rtcp_in.h"
 #include "datapath/ingress/undeclared.h"
 
+/* Fewer than a whole burst, because a core ignores prefetches when too many are in flight. */
 #define FRAMES_AHEAD 40
 
 /*

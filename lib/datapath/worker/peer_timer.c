@@ -8,6 +8,15 @@
 #include "datapath/ingress/rx_key.h"
 #include "datapath/selection/select.h"
 
+/* The timer may be armed, so its other members stay as they are. */
+static void set_up(struct th_timer *timer, void (*fire)(void *, struct th_timer *),
+                   void (*prefetch)(const struct th_timer *, unsigned), void *context)
+{
+    timer->fire = fire;
+    timer->prefetch = prefetch;
+    timer->context = context;
+}
+
 static void fire_feedback(void *context, struct th_timer *timer)
 {
     th_reports_send_transport(context, container_of(timer, struct th_peer, feedback_timer));
@@ -48,12 +57,8 @@ static void prefetch_peer(const struct th_timer *timer, unsigned stage)
 
 void th_peer_timers_set_up(struct th_peer *peer, struct th_egress *egress)
 {
-    peer->feedback_timer.fire = fire_feedback;
-    peer->feedback_timer.prefetch = prefetch_feedback;
-    peer->feedback_timer.context = egress;
-    peer->timer.fire = fire_peer;
-    peer->timer.prefetch = prefetch_peer;
-    peer->timer.context = egress;
+    set_up(&peer->feedback_timer, fire_feedback, prefetch_feedback, egress);
+    set_up(&peer->timer, fire_peer, prefetch_peer, egress);
 }
 
 static void fire_adaptation(void *context, struct th_timer *timer)
@@ -75,7 +80,5 @@ static void prefetch_adaptation(const struct th_timer *timer, unsigned stage)
 
 void th_adaptation_timer_set_up(struct th_adaptation *adaptation, struct th_worker *worker)
 {
-    adaptation->timer.fire = fire_adaptation;
-    adaptation->timer.prefetch = prefetch_adaptation;
-    adaptation->timer.context = worker;
+    set_up(&adaptation->timer, fire_adaptation, prefetch_adaptation, worker);
 }
